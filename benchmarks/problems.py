@@ -1,0 +1,44 @@
+"""The real variables that the benchmarks run on."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+import qme
+
+_STANDARD = json.loads((Path(__file__).parent / "problems.json").read_text())
+
+
+def _tables():
+    tables = {name: (entry["values"], entry["probabilities"]) for name, entry in _STANDARD.items()}
+    ladder = 4.0 ** np.arange(8)
+    grid = np.linspace(-4, 8, 64)
+    tables |= {
+        "rare coin": ([0, 1], [1 - 1e-4, 1e-4]),
+        # No pilot sample sees either value, yet they hold most of the variance.
+        "two needles": ([-3000, -1, 1, 500], [1e-6, 0.5, 0.5 - 4.1e-5, 4e-5]),
+        # Each value holds the same share of the variance, so some value is near resonance in every round.
+        "ladder": (ladder, ladder**-2),
+        "far ghost": ([-1, 0.5, 2, 1e7], [0.3, 0.5, 0.2, 1e-18]),
+        "lognormal": (np.exp(grid), np.exp(-(grid**2) / 2)),
+        "offset": (1e6 + np.array([-30, -1, 0, 1, 2.0]), [1e-3, 0.3, 0.4, 0.2, 0.099]),
+        "spike": ([-50, 0, 80], [2e-4, 1 - 3e-4, 1e-4]),
+    }
+    return {name: (np.asarray(v, dtype=float), np.divide(p, np.sum(p))) for name, (v, p) in tables.items()}
+
+
+TABLES = _tables()
+STANDARD = list(_STANDARD)
+NASTY = [name for name in TABLES if name not in _STANDARD]
+
+
+def problem(name):
+    """The variable, its mean and its standard deviation."""
+    values, probabilities = TABLES[name]
+    mean = probabilities @ values
+    return (
+        qme.RandomVariable.from_table(values, probabilities),
+        mean,
+        np.sqrt(probabilities @ (values - mean) ** 2),
+    )

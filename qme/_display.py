@@ -1,0 +1,58 @@
+"""Results as people read them."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from qme._result import MeanResult
+
+_MOST_ROWS = 12
+
+
+def result_text(result: "MeanResult") -> str:
+    """A few aligned lines, with as many digits as the interval supports."""
+    rows = estimate_rows(result)
+    if len(rows) > _MOST_ROWS:
+        rows = [*rows[: _MOST_ROWS - 1], (f"… {len(rows) - _MOST_ROWS + 1} more", "", "")]
+    lines = [(_printable(name), f"{mean}  {interval}".rstrip()) for name, mean, interval in rows]
+    lines += summary_rows(result)
+    width = max(len(name) for name, _ in lines)
+    return "\n".join(f"{name:<{width}}  {text}".rstrip() for name, text in lines)
+
+
+def estimate_rows(result: "MeanResult") -> list[tuple[str, str, str]]:
+    """Name, estimate and interval for each coordinate."""
+    means, lows, highs = np.atleast_1d(result.mean, *result.confidence_interval)
+    names = result.labels or ([f"mean[{i}]" for i in range(len(means))] if np.ndim(result.mean) else ["mean"])
+    rows = []
+    for name, mean, low, high in zip(names, means, lows, highs, strict=True):
+        digits = _digits(low, high)
+        rows.append((name, f"{mean:.{digits}g}", f"[{low:.{digits}g}, {high:.{digits}g}]"))
+    return rows
+
+
+def summary_rows(result: "MeanResult") -> list[tuple[str, str]]:
+    """Everything but the estimates."""
+    cost = result.cost
+    spent = f"{cost.experiments:,} experiments, {cost.shots:,} shots, max power {cost.max_power:,}"
+    if cost.phase_queries:
+        spent += f", {cost.phase_queries:,} phase queries"
+    return [
+        ("confidence", f"{100 * result.confidence_level:.10g}%, guarantee: {result.guarantee}"),
+        ("method", f"{result.method} on {result.backend}, {len(result.rounds)} rounds"),
+        ("cost", spent),
+        *(("note", note) for note in result.notes),
+    ]
+
+
+def _digits(low: float, high: float) -> int:
+    if not 0 < high - low < math.inf:
+        return 15
+    return min(17, max(3, 3 + math.ceil(math.log10(max(abs(low), abs(high)) / (high - low)))))
+
+
+def _printable(label: str) -> str:
+    """A user's label with control characters spelt out, so that it cannot steer a terminal."""
+    return label if label.isprintable() else repr(label)

@@ -1,0 +1,1 @@
+"""Estimators: generators that yield requests, receive counts, and never see a probability."""

@@ -1,0 +1,11 @@
+"""``method="auto"``: the estimator that suits the variable and the backend."""
+
+from qme._accuracy import Accuracy
+from qme._estimators.default.goals import default_estimator
+from qme._estimators.protocol import Context, Estimate, Steps
+from qme._estimators.vector.methods import vector_auto_estimator
+from qme._variables import RandomVariable
+
+
+def auto_estimator(x: RandomVariable, accuracy: Accuracy, context: Context) -> Steps[Estimate]:
+    return (vector_auto_estimator if x.shape else default_estimator)(x, accuracy, context)

@@ -1,0 +1,91 @@
+"""How an estimator talks to the driver.
+
+An estimator is a generator. It yields a list of requests and receives their counts in the same order, or it
+yields an ``Estimate`` to report the best that it knows so far. It returns its final ``Estimate``.
+Subroutines compose with ``yield from``.
+"""
+
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal, TypeAlias, TypeVar
+
+import numpy as np
+from qiskit.transpiler import Target
+
+from qme._errors import CapacityError
+from qme._requests import Request
+from qme._types import Counts, Guarantee, Value
+from qme._variables import RandomVariable
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A mean and its interval."""
+
+    mean: Value
+    low: Value
+    high: Value
+    guarantee: Guarantee
+    method: str
+    notes: tuple[str, ...] = ()
+    #: Notes that the user is also warned of, because the result is weaker than what was asked for.
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def around(cls, x: RandomVariable, mean: Value, half_width: Value, guarantee: Guarantee, method: str) -> "Estimate":
+        """mean ± half_width, cut to the range of ``x``."""
+        mean, low, high = np.clip([mean, mean - half_width, mean + half_width], *x.bounds)
+        return cls(mean, low, high, guarantee, method)
+
+
+Steps: TypeAlias = Generator[Sequence[Request] | Estimate, Any, T]
+
+
+@dataclass(frozen=True)
+class Context:
+    """All that an estimator may use besides the variable's values and the counts."""
+
+    rng: np.random.Generator
+    #: Raises ``CapacityError`` for a request that the backend cannot hold. It submits nothing.
+    check: Callable[[Request], None]
+    #: The device's gates and error rates, if the backend is or imitates a device.
+    target: Target | None = None
+    constants: Literal["tuned", "paper"] = "tuned"
+    max_power: int | None = None
+
+    def fits(self, request: Request) -> bool:
+        """Whether the backend can hold ``request``."""
+        try:
+            self.check(request)
+        except CapacityError:
+            return False
+        return True
+
+
+def measure(request: Request) -> Steps[Counts]:
+    """Run one request."""
+    (counts,) = yield [request]
+    return counts
+
+
+def reporting(steps: Steps[T], convert: Callable[[Estimate], Estimate | None]) -> Steps[T]:
+    """Run a subroutine, with its reports converted to the caller's terms or, for None, dropped."""
+    reply = None
+    while True:
+        try:
+            message = steps.send(reply)
+        except StopIteration as stop:
+            return stop.value
+        forwarded = convert(message) if isinstance(message, Estimate) else message
+        reply = None if forwarded is None else (yield forwarded)
+
+
+def near_zero(estimate: Estimate, relative_error: float) -> Estimate:
+    """The end of a run whose mean is too close to zero for a relative error."""
+    warning = (
+        f"relative_error={relative_error:g} was not reached, because the mean is zero or too close to it; "
+        "ask for an absolute epsilon instead"
+    )
+    return replace(estimate, guarantee="none", warnings=(*estimate.warnings, warning))

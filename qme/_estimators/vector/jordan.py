@@ -1,0 +1,172 @@
+"""Shift-and-refine by multidimensional phase estimation. Its constants are calibrated, not proved.
+
+Lengths are in units of each coordinate's ε. Each round shifts X by the estimate so far, so a few lattice
+qubits cover what is still unknown, however large the power.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from qme._errors import CapacityError, QMEError
+from qme._estimators.protocol import Context, Estimate, Steps
+from qme._estimators.sampling import Moments
+from qme._estimators.vector.survey import Spread
+from qme._lattice import LatticeEstimation, Projection
+from qme._types import Floats
+from qme._variables import RandomVariable
+from qme._window import Window, kaiser_beta
+
+_MOST_SHOTS = 41
+#: The shots in a typical round, for predictions.
+_TYPICAL_SHOTS = 4.0
+
+
+@dataclass(frozen=True)
+class Design:
+    """The constants of a round, for a dimension, a number of qubits an axis, and a chance of failure."""
+
+    dimension: int
+    bits: int
+    failure: float
+
+    @property
+    def window(self) -> Window:
+        return Window(2**self.bits, kaiser_beta(4.2 if self.bits > 3 else 3.6))
+
+    @property
+    def reach(self) -> float:
+        """power·scale·(the round's half-width). It grows as the largest of d near-normal errors does."""
+        return max(-0.86 * float(ndtri(self.failure / (4 * self.dimension))) + 0.45, 2.4)
+
+    @property
+    def ratio(self) -> float:
+        """How much a round shrinks the half-width. The read-out's range must hold the last one with room."""
+        return min(math.pi * 2**self.bits / (2 * self.reach) / 1.45, 4.0)
+
+    @property
+    def strength(self) -> float:
+        """scale·√(tr Σ). The phase bends by about strength²·√d times the last round's error."""
+        return min(1.1, 2.2 / self.dimension**0.25)
+
+    @property
+    def quorum(self) -> int:
+        """By how many shots those that agree on a coordinate must outnumber the rest."""
+        return 3 + max(0, math.ceil(math.log10(self.dimension / self.failure) - 4.5))
+
+    def steps(self, sigma: float) -> float:
+        """The predicted Grover steps of all rounds, for √(tr Σ) = ``sigma``."""
+        shots = _TYPICAL_SHOTS + self.quorum - 3
+        return shots * self.reach / self.strength * max(sigma, 1.0) * self.ratio / (self.ratio - 1)
+
+    def request(
+        self, x: RandomVariable, shift: Floats, scale: Floats, power: int, offsets: Floats
+    ) -> LatticeEstimation:
+        oracle = Projection(tuple(shift.tolist()), tuple(scale.tolist()))
+        return LatticeEstimation(x=x, oracle=oracle, window=self.window, power=power, offsets=tuple(offsets.tolist()))
+
+
+def fitting_design(x: RandomVariable, failure: float, context: Context, power: float = 1) -> Design:
+    """The design with four qubits an axis or, where the backend needs it, three."""
+    (dimension,) = x.shape
+    for bits in (4, 3):
+        design = Design(dimension, bits, failure)
+        zeros = np.zeros(dimension)
+        try:
+            context.check(design.request(x, zeros, zeros, max(1, int(power)), zeros))
+        except CapacityError as error:
+            refusal = error
+        else:
+            if design.ratio > 1.5:
+                return design
+    system = x._source.num_qubits
+    fewest = 3 if design.ratio > 1.5 else 4
+    raise CapacityError(
+        f'method="jordan" needs {fewest * dimension + system} qubits here ({fewest} for each of {dimension} '
+        f"coordinates, and {system} for the synthesizer), and {refusal}. Fewer coordinates would fit, and so "
+        f'would method="coordinatewise", which needs about {system + 8} qubits, or "classical", which needs {system}'
+    )
+
+
+def jordan(
+    x: RandomVariable,
+    pilot: Moments,
+    epsilon: Floats,
+    failure: float,
+    context: Context,
+    sigma_bound: float | None = None,
+) -> Steps[Estimate]:
+    """Estimate every coordinate of ``x`` to its entry of ``epsilon``."""
+    centre = pilot.mean
+    design = fitting_design(x, failure, context)
+    # By Chebyshev's inequality, the pilot's mean is this many √(tr Σ) from the mean at most.
+    pilot_error = math.sqrt(20 / (pilot.shots * failure))
+    if sigma_bound is None:
+        spread = Spread(x, centre, epsilon, context, failure / 10)
+        while spread.high > 1 and 2 * spread.next_steps < design.steps(spread.high) - design.steps(spread.low):
+            yield from spread.narrow()
+        sigma, width = spread.high, spread.high * min(pilot_error, 1.0)
+    else:
+        sigma = max(sigma_bound / float(epsilon.min()), 1e-300)
+        width = sigma * pilot_error
+    design = fitting_design(x, failure, context, design.reach * sigma / design.strength)
+
+    def estimate(half_width: float) -> Estimate:
+        return Estimate.around(x, centre, half_width * epsilon, "calibrated", "jordan")
+
+    yield estimate(width)
+    for level in reversed(range(max(0, math.ceil(math.log(max(width, 1e-300), design.ratio))))):
+        goal = design.ratio**level
+        centre = np.clip(
+            centre + epsilon * (yield from _refine(x, centre, epsilon, sigma, goal, design, context)),
+            *x.bounds,
+        )
+        width = goal
+        yield estimate(width)
+    return estimate(width)
+
+
+def _refine(
+    x: RandomVariable,
+    centre: Floats,
+    epsilon: Floats,
+    sigma: float,
+    goal: float,
+    design: Design,
+    context: Context,
+) -> Steps[Floats]:
+    """One round: the mean's offset from ``centre``, to within ``goal``, by shots until all coordinates agree."""
+    size = 2**design.bits
+    # The last round's errors, about a quarter of its half-width each, add to the second moment.
+    moment = math.hypot(sigma, math.sqrt(design.dimension) * design.ratio * goal / 4, design.ratio * goal)
+    power = math.ceil(design.reach * moment / (design.strength * goal))
+    scale = design.reach / (power * goal)
+    readings = np.empty((0, design.dimension))
+    lacking = design.quorum
+    while len(readings) < _MOST_SHOTS:
+        offsets = context.rng.random((lacking, design.dimension)) * 2 * math.pi / size
+        requests = [design.request(x, centre, scale / epsilon, power, row) for row in offsets]
+        results = yield requests
+        phases = [request.phases(next(iter(counts))) for request, counts in zip(requests, results, strict=True)]
+        readings = np.vstack([readings, np.array(phases) * size / (2 * design.reach)])
+        offset, lead = _consensus(readings)
+        lacking = design.quorum - int(lead.min())
+        if lacking <= 0:
+            return offset * goal
+        lacking = min(lacking, 2)
+    raise QMEError(
+        f"{_MOST_SHOTS} shots of multidimensional phase estimation do not agree, so no interval can be trusted: "
+        "the backend is too noisy for circuits this deep, or sigma_bound is too small"
+    )
+
+
+def _consensus(readings: Floats) -> tuple[Floats, Floats]:
+    """For each coordinate, the mean of the readings near their median, and their lead over the others.
+
+    Shots that land on another eigenphase read at random, so they are left out.
+    """
+    median = np.sort(readings, axis=0)[len(readings) // 2]
+    near = np.abs(readings - median) <= 1.3
+    return (readings * near).sum(axis=0) / near.sum(axis=0), near.sum(axis=0) - (~near).sum(axis=0) // 2

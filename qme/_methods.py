@@ -1,0 +1,75 @@
+"""The table of methods, and the checked job that ``estimate_mean`` runs."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from importlib import import_module
+from typing import Literal
+
+import numpy as np
+
+from qme._accuracy import Accuracy
+from qme._estimators.protocol import Context, Estimate, Steps, reporting
+from qme._variables import RandomVariable
+from qme._variables.derived import mapped
+from qme._variables.maps import Scale
+
+Estimator = Callable[[RandomVariable, Accuracy, Context], Steps[Estimate]]
+
+#: Each method's module and function. A module is imported when its method is first used.
+METHODS = {
+    "auto": ("qme._estimators.auto", "auto_estimator"),
+    "classical": ("qme._estimators.classical", "classical_estimator"),
+    "jordan": ("qme._estimators.vector.methods", "jordan_estimator"),
+    "coordinatewise": ("qme._estimators.vector.methods", "coordinatewise_estimator"),
+    "kothari-odonnell": ("qme.papers._methods", "kothari_odonnell_estimator"),
+    "tang": ("qme.papers._methods", "tang_estimator"),
+    "hamoudi": ("qme.papers._methods", "hamoudi_estimator"),
+    "tang-simple": ("qme.papers._methods", "tang_simple_estimator"),
+    "tang-meticulous": ("qme.papers._methods", "tang_meticulous_estimator"),
+    "chj": ("qme.papers._chj.method", "chj_estimator"),
+}
+#: The methods that take ``constants="paper"``. They run on the values as given, since theorems bound them.
+PAPER_METHODS = frozenset(name for name, (module, _) in METHODS.items() if module.startswith("qme.papers"))
+#: Values beyond 2 to the plus or minus this power are rescaled, so that their squares stay floats.
+_SAFE_EXPONENT = 100
+
+
+@dataclass(frozen=True)
+class Job:
+    """A variable, a goal and a method: everything about a run but its backend and its seed."""
+
+    x: RandomVariable
+    accuracy: Accuracy
+    method: str = "auto"
+    constants: Literal["tuned", "paper"] = "tuned"
+    max_power: int | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.method, str) or self.method not in METHODS:
+            raise ValueError(f"method must be one of {', '.join(map(repr, METHODS))}, not {self.method!r}")
+        if self.constants not in ("tuned", "paper"):
+            raise ValueError(f'constants must be "tuned" or "paper", not {self.constants!r}')
+        if self.constants == "paper" and self.method not in PAPER_METHODS:
+            raise ValueError(f'constants="paper" is for the papers\' methods, not for {self.method!r}')
+
+    def start(self, context: Context) -> Steps[Estimate]:
+        """The estimator, ready to be driven."""
+        module, name = METHODS[self.method]
+        estimator: Estimator = getattr(import_module(module), name)
+        context = replace(context, constants=self.constants, max_power=self.max_power)
+        if self.method in PAPER_METHODS:
+            return (yield from estimator(self.x, self.accuracy, context))
+        least, greatest = self.x.bounds
+        if np.array_equal(least, greatest):
+            return Estimate(least, least, greatest, "proved", self.method)
+        exponent = math.frexp(np.max(np.abs([least, greatest])))[1]
+        if abs(exponent) <= _SAFE_EXPONENT:
+            return (yield from estimator(self.x, self.accuracy, context))
+        unit = 2.0 ** max(exponent, -1000)
+
+        def in_units(estimate: Estimate) -> Estimate:
+            return replace(estimate, mean=estimate.mean * unit, low=estimate.low * unit, high=estimate.high * unit)
+
+        steps = estimator(mapped(self.x, Scale(1 / unit)), self.accuracy.scaled(1 / unit), context)
+        return in_units((yield from reporting(steps, in_units)))

@@ -1,0 +1,145 @@
+"""The public class for random variables."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from qiskit import QuantumCircuit
+
+from qme._types import Floats, Value
+from qme._variables import tables
+from qme._variables.observables import diagonalised
+from qme._variables.readouts import Readout, TableReadout
+from qme._variables.sources import CircuitSource, Source, TableSource
+from qme._variables.user_circuits import plain_gates, qubit_indices, unitary_part
+
+
+class RandomVariable:
+    """A real or vector random variable X: a circuit P, and a value for each outcome of measuring it.
+
+    Make one with a ``from_`` method.
+
+    >>> x = RandomVariable.from_table([0.0, 1.0, 5.0], [0.5, 0.25, 0.25])
+    >>> x.synthesizer.num_qubits, x.bounds, x.exact_mean()
+    (2, (0.0, 5.0), 1.5)
+    """
+
+    def __init__(self, source: Source, readout: Readout, labels: tuple[str, ...] | None = None) -> None:
+        if not isinstance(source, Source):
+            raise TypeError("make a RandomVariable with from_table, from_samples or from_circuit")
+        self._source = source
+        self._readout = readout
+        self._labels = labels
+
+    @classmethod
+    def from_table(cls, values: ArrayLike, probabilities: ArrayLike) -> "RandomVariable":
+        """X takes ``values[k]`` with probability ``probabilities[k]``.
+
+        ``values`` has shape (K,) or (K, d). Probabilities may miss 1 by rounding, and are then rescaled.
+        """
+        table = tables.checked_values(values)
+        table, law = tables.padded(table, tables.checked_probabilities(probabilities, len(table)))
+        return cls(TableSource(law), TableReadout(table), tables.column_labels(values))
+
+    @classmethod
+    def from_samples(cls, data: ArrayLike) -> "RandomVariable":
+        """X is a uniform draw from the rows of an array, list, Series or DataFrame."""
+        rows = tables.checked_values(data, "samples")
+        distinct, counts = np.unique(rows, axis=0 if rows.ndim == 2 else None, return_counts=True)
+        table, law = tables.padded(distinct, counts / len(rows))
+        return cls(TableSource(law), TableReadout(table), tables.column_labels(data))
+
+    @classmethod
+    def from_circuit(cls, circuit: QuantumCircuit, values: Any, qubits: Any = None) -> "RandomVariable":
+        """X is ``values[i]`` or ``values(i)``, for the integer i read from ``qubits``.
+
+        ``qubits`` lists positions, ``Qubit`` objects or registers, least significant first; other qubits
+        are garbage. By default it is the qubits that the circuit measures at its end, in the order of their
+        classical bits, or every qubit if it measures none or ``values`` is a list that covers them all.
+        """
+        unitary, measured = unitary_part(circuit)
+        table = None if callable(values) else tables.checked_values(values)
+        everything = tuple(range(circuit.num_qubits))
+        if qubits is not None:
+            read = qubit_indices(circuit, qubits)
+        elif table is not None and len(measured) < len(everything) and len(table) == 2 ** len(everything):
+            read = everything
+        else:
+            read = measured or everything
+        tables.require_listable(len(read))
+        if table is None:
+            table = tables.checked_values([values(outcome) for outcome in range(2 ** len(read))])
+        if len(table) != 2 ** len(read):
+            raise ValueError(
+                f"mismatched lengths: {len(read)} qubits have {2 ** len(read)} outcomes, but there are "
+                f"{len(table)} values; give one for each, or name the qubits to read with qubits="
+            )
+        return cls(CircuitSource(unitary, read), TableReadout(table), tables.column_labels(values))
+
+    @classmethod
+    def from_observables(cls, circuit: QuantumCircuit, observables: Any) -> "RandomVariable":
+        """X is the outcome of measuring one ``SparsePauliOp``, or a list of them, in the circuit's state.
+
+        All terms must commute. The synthesizer ends with the Clifford gates that make them diagonal.
+        """
+        unitary, _ = unitary_part(circuit)
+        basis, qubits, readout = diagonalised(observables, circuit.num_qubits)
+        tables.require_listable(len(qubits))
+        return cls(CircuitSource(unitary.compose(plain_gates(basis)), qubits), readout)
+
+    @property
+    def synthesizer(self) -> QuantumCircuit:
+        """A copy of the circuit P."""
+        return self._source.circuit.copy("P")
+
+    @property
+    def qubits(self) -> tuple[int, ...]:
+        """The qubits of P that hold the outcome, least significant first."""
+        return self._source.qubits
+
+    @property
+    def values(self) -> Floats:
+        """Each outcome's value, of shape (2^m,) or (2^m, d) for m outcome qubits."""
+        return self._readout.table
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of one value: () for a real variable, (d,) for a vector."""
+        return self._readout.shape
+
+    @property
+    def bounds(self) -> tuple[Value, Value]:
+        """The least and the greatest value that X can take, coordinate by coordinate."""
+        low, high = self._readout.bounds
+        return (low.copy(), high.copy()) if self.shape else (float(low), float(high))
+
+    @property
+    def labels(self) -> Sequence[str] | None:
+        """The names of a vector's coordinates, if it has any."""
+        return self._labels
+
+    def exact_mean(self) -> Value:
+        """E[X], computed classically from the whole law. For checks and plots: no estimator uses it."""
+        mean = np.clip(self._source.probabilities @ self.values, *self.bounds)
+        return mean if self.shape else float(mean)
+
+    def __repr__(self) -> str:
+        kind = f"vector of {self.shape[0]}" if self.shape else "real"
+        return f"<RandomVariable: {kind}, read from {len(self.qubits)} of {self._source.num_qubits} qubits>"
+
+
+def require_variable(x: object) -> None:
+    """Refuse anything but a random variable."""
+    if not isinstance(x, RandomVariable):
+        raise TypeError(
+            f"x must be a RandomVariable, not {type(x).__name__}; "
+            "see RandomVariable.from_table, from_samples and from_circuit"
+        )
+
+
+def require_real(x: RandomVariable, user: str) -> None:
+    """Refuse a vector where ``user`` needs a real variable."""
+    require_variable(x)
+    if x.shape:
+        raise ValueError(f"{user} needs a real variable, but this one is a vector of {x.shape[0]}")

@@ -1,0 +1,77 @@
+"""The noiseless Aer simulator."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from qme._checks import positive, whole
+from qme._errors import QMEError
+from qme._requests import Request
+from qme._types import Counts
+from qme.backends._base import Backend
+from qme.backends._dense import Folder
+from qme.circuits._blueprints import blueprint
+
+#: Rounding in a step's matrix, about 1e-15, must stay far below a radian over all the steps.
+MAX_STEPS = 10**12
+MAX_SHOTS = 10**8
+MAX_OUTCOME_QUBITS = 17
+_SHOTS_PER_RUN = 10**6
+_REMEDY = 'ask for less accuracy, or use backend="spectral"'
+
+
+class AerBackend(Backend):
+    """Runs the built circuits on Aer's statevector method, with repeated steps folded by squaring.
+
+    A circuit is refused if it has more than ``max_qubits`` qubits (26 take 1 GiB), or needs more than
+    ``max_work`` multiplications (the default is a few minutes).
+    """
+
+    name = "aer"
+
+    def __init__(self, *, max_qubits: int = 26, max_work: float = 2e11) -> None:
+        self._max_qubits = whole("max_qubits", max_qubits, 1)
+        self._max_work = positive("max_work", max_work)
+
+    def _check(self, request: Request) -> None:
+        self._refuse_above("qubits", request.num_qubits, self._max_qubits, _REMEDY)
+        self._refuse_above("Grover steps in one circuit", request.steps, MAX_STEPS, _REMEDY)
+        self._refuse_above("shots", request.shots, MAX_SHOTS, _REMEDY)
+        self._refuse_above(
+            "qubits in its table of values",
+            len(request.x.qubits),
+            MAX_OUTCOME_QUBITS,
+            'bin the values, or use backend="spectral"',
+        )
+        folder = _folder(request)
+        self._refuse_above("qubits", folder.circuit.num_qubits, self._max_qubits, _REMEDY)
+        self._refuse_above(
+            "multiplications", folder.work(), self._max_work, f"{_REMEDY}, or raise AerBackend's max_work"
+        )
+
+    def _run(self, requests: Sequence[Request], seed: int) -> list[Counts]:
+        rng = np.random.default_rng(seed)
+        return [self._counts(request, rng) for request in requests]
+
+    def _counts(self, request: Request, rng: np.random.Generator) -> Counts:
+        from qiskit_aer import AerSimulator  # slow to import, and the spectral backend does without
+
+        simulator = AerSimulator(method="statevector")
+        circuit = _folder(request).lowered()
+        _folder.cache_clear()  # the folded matrices can be large
+        counts: dict[int, int] = {}
+        for done in range(0, request.shots, _SHOTS_PER_RUN):
+            shots = min(_SHOTS_PER_RUN, request.shots - done)
+            result = simulator.run(circuit, shots=shots, seed_simulator=int(rng.integers(2**62))).result()
+            if not result.success:
+                raise QMEError(f"Aer could not run the circuit: {result.status}")
+            for outcome, count in result.data()["counts"].items():
+                counts[int(outcome, 16)] = counts.get(int(outcome, 16), 0) + count
+        return counts
+
+
+@lru_cache(maxsize=2)
+def _folder(request: Request) -> Folder:
+    """Shared between checking a request and running it."""
+    return Folder(blueprint(request).circuit())

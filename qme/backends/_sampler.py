@@ -1,0 +1,111 @@
+"""Any ``BaseSamplerV2`` or ``BackendV2``, which gets plain gates."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
+from qiskit.providers import BackendV2
+
+from qme._checks import whole
+from qme._errors import QMEError
+from qme._requests import Request
+from qme._types import Counts
+from qme.backends._base import Backend
+from qme.backends._templates import Templates
+from qme.circuits._blueprints import blueprint
+from qme.circuits._boxes import gate_count
+
+MAX_SHOTS = 10**7
+#: The limit for a sampler that names no device, and so is taken to be a statevector simulator.
+MAX_SIMULATED_QUBITS = 26
+_REMEDY = 'ask for less accuracy, or use backend="aer" or "spectral"'
+
+
+class SamplerBackend(Backend):
+    """Runs plain gates through a sampler, transpiled for its device if it has one.
+
+    A circuit of more than ``max_gates`` gates is refused. On a simulator that limit halves with each qubit
+    beyond the fourteenth.
+    """
+
+    def __init__(self, sampler: BaseSamplerV2 | BackendV2, *, max_gates: int = 1_000_000) -> None:
+        if isinstance(sampler, BackendV2):
+            sampler = BackendSamplerV2(backend=sampler)
+        if not isinstance(sampler, BaseSamplerV2):
+            raise TypeError(f"sampler must be a BaseSamplerV2 or a BackendV2, not {type(sampler).__name__}")
+        device = getattr(sampler, "backend", None)
+        device = device() if callable(device) else device
+        self._sampler = sampler
+        self._target = device.target if isinstance(device, BackendV2) else None
+        self._templates = Templates(self._target)
+        self._max_gates = whole("max_gates", max_gates, 1)
+        self.name = device.name if isinstance(device, BackendV2) else type(sampler).__name__
+
+    def _check(self, request: Request) -> None:
+        width = (self._target and self._target.num_qubits) or MAX_SIMULATED_QUBITS
+        self._refuse_above("qubits", request.num_qubits, width, _REMEDY)
+        self._refuse_above("shots", request.shots, MAX_SHOTS, _REMEDY)
+        circuit = blueprint(request).circuit()
+        self._refuse_above("qubits", circuit.num_qubits, width, _REMEDY)
+        # On a simulator, each qubit beyond the fourteenth doubles the time of a gate.
+        slowdown = 1 if self._target and self._target.build_coupling_map() else 2 ** max(circuit.num_qubits - 14, 0)
+        self._refuse_above(
+            f"gates in one circuit of {circuit.num_qubits} qubits",
+            gate_count(circuit),
+            self._max_gates / slowdown,
+            f"{_REMEDY}, or raise SamplerBackend's max_gates",
+        )
+
+    def _run(self, requests: Sequence[Request], seed: int) -> list[Counts]:
+        # One job a request, since a seeded sampler gives every circuit of a job the same random numbers.
+        rng = np.random.default_rng(seed)
+        return [self._counts(request, rng) for request in requests]
+
+    def _counts(self, request: Request, rng: np.random.Generator) -> Counts:
+        circuit = self._templates.bound(request)
+        with _reseeded(self._sampler, int(rng.integers(2**31))) as reseeded:
+            # A hidden fixed seed would pick the same outcome from every repeat. Flipping random bits
+            # reorders the outcomes, which breaks that and leaves an honest sampler's law as it is.
+            mask = 0 if reseeded or self._target else int(rng.integers(2 ** min(request.num_bits, 62)))
+            try:
+                result = self._sampler.run([_flipped(circuit, mask)], shots=request.shots).result()
+                counts = result[0].data["outcome"].get_int_counts()
+            except Exception as error:
+                raise QMEError(f"{self.name} failed to run a circuit: {error}") from error
+        return {outcome ^ mask: count for outcome, count in counts.items()}
+
+
+@contextmanager
+def _reseeded(sampler: BaseSamplerV2, seed: int) -> Iterator[bool]:
+    """Give a local sampler a fresh seed for one job, and say whether it has a seed to set."""
+    options = getattr(sampler, "options", None)
+    places: list[tuple[Any, str]] = [
+        (sampler, "_seed"),  # Qiskit's StatevectorSampler and Aer's SamplerV2
+        (options, "seed_simulator"),  # BackendSamplerV2
+        (getattr(options, "simulator", None), "seed_simulator"),  # Runtime's samplers
+    ]
+    for owner, name in places:
+        if hasattr(owner, name):
+            before = getattr(owner, name)
+            setattr(owner, name, seed)
+            try:
+                yield True
+            finally:
+                setattr(owner, name, before)
+            return
+    yield False
+
+
+def _flipped(circuit: QuantumCircuit, mask: int) -> QuantumCircuit:
+    """The circuit with the classical bits in ``mask`` inverted."""
+    if not mask:
+        return circuit
+    flipped = circuit.copy_empty_like()
+    for item in circuit.data:
+        if item.name == "measure" and mask >> circuit.find_bit(item.clbits[0]).index & 1:
+            flipped.u(np.pi, 0, np.pi, item.qubits[0])
+        flipped._append(item)
+    return flipped

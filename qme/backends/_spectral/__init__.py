@@ -1,0 +1,33 @@
+"""The spectral simulator, which draws each circuit's measurements from their exact law."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from qme._requests import Request
+from qme._types import Counts
+from qme.backends._base import Backend
+from qme.backends._spectral import lattice as lattice  # registers its law
+from qme.backends._spectral import laws
+
+#: Beyond this, rounding in an eigenphase, times the power, is no longer far below a radian.
+MAX_STEPS = 10**14
+MAX_SHOTS = 10**18
+
+
+class SpectralBackend(Backend):
+    """Samples what the circuits would measure from the spectrum of G, at a cost free of the power."""
+
+    name = "spectral"
+
+    def _check(self, request: Request) -> None:
+        self._refuse_above("Grover steps in one circuit", request.steps, MAX_STEPS, "ask for less accuracy")
+        self._refuse_above("shots", request.shots, MAX_SHOTS, "ask for less accuracy")
+        laws.check(request)
+
+    def _run(self, requests: Sequence[Request], seed: int) -> list[Counts]:
+        rng = np.random.default_rng(seed)
+        return [laws.draw(request, rng) for request in requests]
+
+    def _notes(self, request: Request) -> tuple[str, ...]:
+        return laws.notes(request)

@@ -1,0 +1,164 @@
+"""The outcome law of multidimensional phase estimation: joint while the lattice fits, marginal beyond."""
+
+import math
+from collections import Counter
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qme._errors import CapacityError
+from qme._lattice import LatticeEstimation, Projection, axis_amplitudes, axis_points, lattice_points
+from qme._types import Counts, Floats
+from qme._variables import RandomVariable
+from qme.backends._spectral import laws
+from qme.backends._spectral.spectrum import SecularSpectrum
+
+Amplitudes = NDArray[np.complex128]
+
+#: Limits on the time, in microseconds or so, of a joint law and of one shot's marginals.
+MAX_JOINT_WORK = 4e5
+MAX_MARGINAL_WORK = 1e8
+_SQUARING_OUTCOMES = 32  # up to here, squaring small matrices in bulk beats solving for roots
+_BLOCK = 2**16
+MARGINAL_NOTE = (
+    "the lattice is too large for its joint law: each coordinate was drawn from its exact marginal law, "
+    "independently of the others' outcomes"
+)
+
+
+@laws.draw.register
+def _draw(request: LatticeEstimation, rng: np.random.Generator) -> Counts:
+    if _holds_joint(request):
+        return laws.tally(joint_law(request), request.shots, rng)
+    return Counter(draw_marginals(request, rng) for _ in range(request.shots))
+
+
+@laws.notes.register
+def _notes(request: LatticeEstimation) -> tuple[str, ...]:
+    return () if _holds_joint(request) else (MARGINAL_NOTE,)
+
+
+@laws.check.register
+def _check(request: LatticeEstimation) -> None:
+    outcomes, points = len(_support(request.x)[1]), len(request.offsets) * request.window.length
+    # One draw in ten or so needs whole states.
+    if not _holds_joint(request) and request.shots * points * _state_work(outcomes) / 10 > MAX_MARGINAL_WORK:
+        raise CapacityError(
+            f"the job is too large for spectral: {request.shots} shots over {points:,} points of the lattice's "
+            f"axes and {outcomes:,} distinct outcomes; use fewer coordinates or fewer outcomes"
+        )
+
+
+def joint_law(request: LatticeEstimation) -> Floats:
+    """The probability of every outcome."""
+    dimension, size = len(request.offsets), request.window.length
+    states = _lattice_states(request.x, request.oracle, request.window.num_qubits, request.power)
+    amplitudes = states.reshape(*[size] * dimension, -1)
+    for axis, ramp in enumerate(_ramps(request)):
+        place = dimension - 1 - axis  # axis 0 has the lowest bits
+        amplitudes = np.fft.fft(amplitudes * ramp.reshape(-1, *[1] * (axis + 1)), axis=place, norm="ortho")
+    return (np.abs(amplitudes) ** 2).sum(axis=-1).ravel()
+
+
+def draw_marginals(request: LatticeEstimation, rng: np.random.Generator) -> int:
+    """One outcome, in which each axis has its exact law.
+
+    What is done to the other axes cannot change one axis's law, so they may as well be measured at the start.
+    Main eigenvectors alone give a floor under that law, which settles most draws in O(K) a point. Only a draw
+    that falls above the floor needs the whole states.
+    """
+    values, law = _support(request.x)
+    bits, terms, ramps = request.window.num_qubits, request.oracle.terms(values), _ramps(request)
+    points = axis_points(bits)
+    start = rng.choice(points, len(ramps), p=axis_amplitudes(request.window) ** 2)
+    sums = terms @ start
+    outcome = 0
+    size = max(1, _BLOCK // (len(points) * len(law)))
+    for first in range(0, len(ramps), size):
+        axes = slice(first, first + size)
+        moves = (points - start[axes, None])[..., None] * terms.T[axes, None, :]
+        tangents = request.oracle.truncated(sums + moves)
+        floors = _floor_law(tangents, law, request.power, ramps[axes])
+        draws = rng.random(len(floors))
+        picks = (np.cumsum(floors, axis=1) <= draws[:, None]).sum(axis=1)
+        for row in np.flatnonzero(picks == len(points)):
+            states = evolved(tangents[row], law, request.power) * ramps[first + row, :, None]
+            excess = (np.abs(np.fft.fft(states, axis=0, norm="ortho")) ** 2).sum(axis=1) - floors[row]
+            (picks[row],) = laws.tally(np.maximum(excess, 1e-300), 1, rng)
+        outcome |= sum(pick << (bits * (first + row)) for row, pick in enumerate(picks.tolist()))
+    return outcome
+
+
+def evolved(tangents: Floats, law: Floats, power: int) -> Amplitudes:
+    """G^power·|1⟩ over the outcomes, for each row of tangents."""
+    if len(law) > _SQUARING_OUTCOMES:
+        return np.array([SecularSpectrum(row, law).evolved(power) for row in tangents])
+    start = np.sqrt(law)
+    reflection = 2 * np.outer(start, start) - np.eye(len(law))
+    states = np.tile(start.astype(complex)[:, None], (len(tangents), 1, 1))
+    for first in range(0, len(tangents), 256):
+        rows = slice(first, first + 256)
+        square = reflection * np.exp(2j * np.arctan(tangents[rows]))[:, None, :]
+        for bit in range(power.bit_length()):
+            square = square @ square if bit else square
+            if power >> bit & 1:
+                states[rows] = square @ states[rows]
+    return states[..., 0]
+
+
+def _floor_law(tangents: Floats, law: Floats, power: int, ramps: Amplitudes) -> Floats:
+    """A lower bound on each axis's law: the part of the final state along one fixed unit vector e.
+
+    At each point the state is a known multiple of an eigenvector v, plus a rest that is orthogonal to v. The
+    rest adds at most ‖rest‖·‖the part of e orthogonal to v‖ to the amplitude along e.
+    """
+    t = (tangents @ law) / (1 + tangents**2 @ law)
+    with np.errstate(all="ignore"):
+        for _ in range(8):  # Newton's method on E[tan((θ − α)/2)] = 0, in t = tan(α/2)
+            turned = (tangents - t[..., None]) / (1 + tangents * t[..., None])
+            norms = 1 + turned**2 @ law
+            step = (turned @ law) * (1 + t * t) / norms
+            solved = np.abs(step) * max(power, 1e3) < 1e-9
+            if solved.all():
+                break
+            t = np.where(solved, t, t + step)
+        # The eigenvector is (1 − i·turned)/√norms, and e is the one at the middle of the axis.
+        middle = tangents.shape[1] // 2
+        overlaps = (1 + np.einsum("apk,ak->ap", turned, turned[:, middle] * law)) / np.sqrt(norms * norms[:, [middle]])
+        known = overlaps / np.sqrt(norms) * np.exp(2j * power * np.arctan(t))
+        doubt = np.sqrt(np.maximum(1 - overlaps**2, 0) * (1 - 1 / norms))
+    usable = solved & solved[:, [middle]]
+    known, doubt = np.where(usable, known, 0), np.where(usable, doubt, 1)
+    slack = (np.abs(ramps) * doubt).sum(axis=1, keepdims=True) / math.sqrt(ramps.shape[1])
+    return np.maximum(np.abs(np.fft.fft(known * ramps, norm="ortho")) - slack, 0) ** 2
+
+
+def _ramps(request: LatticeEstimation) -> Amplitudes:
+    """Each axis's window, with the phases that turn a plain Fourier transform into the lattice's."""
+    size = request.window.length
+    slopes = math.pi * (size - 1) / size - np.array(request.offsets)
+    return np.exp(1j * np.outer(slopes, np.arange(size))) * axis_amplitudes(request.window).astype(complex)
+
+
+@lru_cache(maxsize=2)
+def _lattice_states(x: RandomVariable, oracle: Projection, bits: int, power: int) -> Amplitudes:
+    values, law = _support(x)
+    return evolved(oracle.tangents(values, lattice_points(x.shape[0], bits)), law, power)
+
+
+@lru_cache(maxsize=2)
+def _support(x: RandomVariable) -> tuple[Floats, Floats]:
+    """The distinct values that can occur, and their probabilities."""
+    law = x._source.probabilities
+    values, rows = np.unique(x.values[law > 0], axis=0, return_inverse=True)
+    return values, np.bincount(rows.ravel(), law[law > 0]).astype(float)
+
+
+def _state_work(outcomes: int) -> float:
+    return 3 + outcomes**3 / 80 if outcomes <= _SQUARING_OUTCOMES else 500 + outcomes**2 / 25
+
+
+def _holds_joint(request: LatticeEstimation) -> bool:
+    bits = request.num_bits
+    return bits <= 20 and 2**bits * _state_work(len(_support(request.x)[1])) <= MAX_JOINT_WORK

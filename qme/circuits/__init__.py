@@ -1,0 +1,22 @@
+"""Builders: pure functions from a variable and settings to a ``QuantumCircuit``."""
+
+from qme.circuits._grover import grover_gate, hadamard_test
+from qme.circuits._lattice import lattice_fourier, lattice_state, multidimensional_phase_estimation
+from qme.circuits._lattice_grover import lattice_grover_gate
+from qme.circuits._phase_estimation import grover_phase_estimation, phase_estimation
+from qme.circuits._reflection import reflection, synthesizer
+from qme.circuits._rotation import rotation
+
+__all__ = [
+    "grover_gate",
+    "grover_phase_estimation",
+    "hadamard_test",
+    "lattice_fourier",
+    "lattice_grover_gate",
+    "lattice_state",
+    "multidimensional_phase_estimation",
+    "phase_estimation",
+    "reflection",
+    "rotation",
+    "synthesizer",
+]

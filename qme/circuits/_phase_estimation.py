@@ -1,0 +1,161 @@
+"""Textbook and windowed phase estimation, for any unitary and for the Grover gate."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.circuit import Gate, Qubit
+from qiskit.circuit.library import UGate
+from qiskit.synthesis import synth_qft_full
+
+from qme._checks import finite, whole
+from qme._variables import RandomVariable
+from qme._variables.user_circuits import plain_gates, unitary_part
+from qme._window import Window
+from qme.circuits._boxes import Angle, add_box
+from qme.circuits._grover import GroverPowers
+from qme.circuits._preparation import prepare_amplitudes
+from qme.circuits._rotation import ArctanRot
+
+MAX_REGISTER_QUBITS = 60
+MAX_WINDOW_QUBITS = 16
+MAX_BETA = 50.0
+
+
+def phase_estimation(
+    unitary: QuantumCircuit | Gate,
+    num_bits: int,
+    *,
+    state: QuantumCircuit | None = None,
+    beta: float = 0.0,
+    offset: Angle = 0.0,
+) -> QuantumCircuit:
+    """A measured circuit whose outcome j stands for the eigenphase 2π·j/2^num_bits + offset of ``unitary``.
+
+    ``state`` prepares the input, which is |0⟩ by default. ``beta=0`` is the textbook circuit; a larger
+    ``beta`` starts from a Kaiser window, which widens the peak a little and cuts its tails exponentially.
+    ``unitary`` may have parameters, and its global phase counts. Outcomes are in Qiskit's bit order.
+    """
+    window = checked_window(num_bits, beta)
+    controlled = _controlled(unitary)
+    register = QuantumRegister(window.num_qubits, "phase")
+    system = QuantumRegister(controlled.num_qubits - 1, "system")
+    circuit = QuantumCircuit(register, system, ClassicalRegister(register.size, "outcome"))
+    if state is not None:
+        preparation, _ = unitary_part(state)
+        if preparation.num_qubits != system.size:
+            raise ValueError(f"state has {preparation.num_qubits} qubits, but unitary has {system.size}")
+        add_box(circuit, "state", preparation, system)
+
+    def add_span(control: Qubit, span: int) -> None:
+        add_box(circuit, "c_U", controlled, [control, *system], span)
+
+    return _estimate(circuit, register, window, add_span, offset)
+
+
+def grover_phase_estimation(
+    x: RandomVariable,
+    num_bits: int,
+    shift: Angle = 0.0,
+    scale: Angle = 1.0,
+    *,
+    beta: float = 0.0,
+    offset: Angle = 0.0,
+    truncate: float | None = None,
+    clip: float | None = None,
+) -> QuantumCircuit:
+    """:func:`phase_estimation` of :func:`grover_gate` on |1⟩, in half the steps and with P never controlled."""
+    powers = GroverPowers(x, ArctanRot(x, shift, scale, truncate, clip))
+    return estimate_grover_phase(powers, checked_window(num_bits, beta), 1, offset)
+
+
+def estimate_grover_phase(powers: GroverPowers, window: Window, stride: int, offset: Angle) -> QuantumCircuit:
+    """The circuit of a ``PhaseEstimation`` request."""
+    register = QuantumRegister(window.num_qubits, "phase")
+    circuit, system = powers.start(register)
+
+    def add_span(control: Qubit, span: int) -> None:
+        powers.add_span(circuit, control, system, stride * span)
+
+    return _estimate(circuit, register, window, add_span, offset)
+
+
+@cache
+def fourier(width: int, inverse: bool = False) -> QuantumCircuit:
+    """The Fourier transform in Qiskit's bit order, as a shared body."""
+    return synth_qft_full(width, inverse=inverse)
+
+
+def _estimate(
+    circuit: QuantumCircuit,
+    register: QuantumRegister,
+    window: Window,
+    add_span: Callable[[Qubit, int], None],
+    offset: Angle,
+) -> QuantumCircuit:
+    circuit.name = "phase_estimation"
+    add_box(circuit, "window", window_state(window), register)
+    for control, span in zip(register, window.spans, strict=True):
+        add_span(control, span)
+    if window.points < 1 << window.coarse:
+        add_box(circuit, "carry", _carry(window), register[window.fine :])
+    for position, qubit in enumerate(register):
+        circuit.rz(-offset * 2**position, qubit)
+    add_box(circuit, "QFT_dg", fourier(register.size, inverse=True), register)
+    circuit.measure(register, circuit.clbits)
+    return circuit
+
+
+def window_state(window: Window) -> QuantumCircuit:
+    """The window, with each power written as a sum of the qubits' spans."""
+    circuit = QuantumCircuit(window.num_qubits)
+    for qubit in range(window.fine):
+        circuit.h(qubit)
+    half = 1 << (window.coarse - 1)
+    gap = np.zeros(2 * half - window.points)
+    amplitudes = np.concatenate([window.amplitudes[:half], gap, window.amplitudes[half:]])
+    return circuit.compose(prepare_amplitudes(amplitudes), circuit.qubits[window.fine :])
+
+
+def _carry(window: Window) -> QuantumCircuit:
+    """Rewrite each power in binary, by adding the top qubit's span to the qubits below it."""
+    below = window.coarse - 1
+    circuit = QuantumCircuit(window.coarse)
+    circuit.compose(fourier(below), range(below), inplace=True)
+    for qubit in range(below):
+        circuit.cp(2 * math.pi * ((window.points << qubit) % 2**below) / 2**below, below, qubit)
+    return circuit.compose(fourier(below, inverse=True), range(below))
+
+
+def checked_window(num_bits: int, beta: float) -> Window:
+    num_bits, beta = whole("num_bits", num_bits, 1), finite("beta", beta)
+    if not 0 <= beta <= MAX_BETA:
+        raise ValueError(f"beta must lie between 0 and {MAX_BETA:g}, not {beta:g}")
+    if num_bits > MAX_REGISTER_QUBITS:
+        raise ValueError(f"num_bits must be at most {MAX_REGISTER_QUBITS}, not {num_bits}")
+    coarse = min(num_bits, MAX_WINDOW_QUBITS) if beta else 1
+    return Window(2**coarse, beta, num_bits - coarse)
+
+
+def _controlled(unitary: QuantumCircuit | Gate) -> QuantumCircuit:
+    """``unitary`` under qubit 0, gate by gate, so that its parameters and global phase survive."""
+    if isinstance(unitary, Gate):
+        gate, unitary = unitary, QuantumCircuit(unitary.num_qubits)
+        unitary.append(gate, unitary.qubits)
+    if not isinstance(unitary, QuantumCircuit):
+        raise TypeError(f"unitary must be a QuantumCircuit or a Gate, not {type(unitary).__name__}")
+    plain = plain_gates(unitary)
+    circuit = QuantumCircuit(plain.num_qubits + 1)
+    circuit.p(plain.global_phase, 0)
+    for item in plain.data:
+        qubits = [plain.find_bit(qubit).index + 1 for qubit in item.qubits]
+        if item.name == "cx":
+            circuit.ccx(0, *qubits)
+        elif item.name == "u":
+            # The definition is in CX and one-qubit gates, which Aer binds correctly.
+            circuit.compose(UGate(*item.params).control(annotated=False).definition, [0, *qubits], inplace=True)
+        elif item.name != "barrier":
+            raise ValueError(f"unitary holds a {item.name}, which is not a gate")
+    return circuit

@@ -1,0 +1,76 @@
+"""What many tests share: the benchmark problems, and the checks that every request kind must pass."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from qiskit.quantum_info import Statevector
+from scipy import stats
+
+import qme
+from qme.backends._dense import Folder
+from qme.circuits._blueprints import blueprint
+from qme.circuits._boxes import opened
+
+ROOT = Path(__file__).parent.parent
+PROBLEMS = json.loads((ROOT / "benchmarks" / "problems.json").read_text())
+
+#: The chance that one statistical check fails although the claim is true.
+FALSE_ALARM = 1e-4
+
+
+def problem(name):
+    """A benchmark problem as (variable, mean, sigma)."""
+    entry = PROBLEMS[name]
+    return (
+        qme.RandomVariable.from_table(entry["values"], entry["probabilities"]),
+        entry["mean"],
+        entry["sigma"],
+    )
+
+
+def outcome_law(circuit, fold=False):
+    """The exact law of a measured circuit's classical bits, gate by gate unless ``fold`` is set."""
+    readers = {item.clbits[0]: item.qubits[0] for item in circuit.data if item.name == "measure"}
+    qubits = [circuit.find_bit(readers[bit]).index for bit in circuit.clbits]
+    unitary = circuit.remove_final_measurements(inplace=False)
+    return Statevector(Folder(unitary).lowered() if fold else unitary).probabilities(qubits)
+
+
+def assert_follows(counts, law):
+    """A chi-squared test of counts against a law, with rare outcomes pooled."""
+    seen = np.zeros(len(law))
+    seen[list(counts)] = list(counts.values())
+    expected = law / law.sum() * seen.sum()
+    rare = expected < 10
+    assert stats.poisson.sf(seen[rare].sum() - 1, expected[rare].sum() + 1e-9) > FALSE_ALARM
+    statistic = np.sum((seen[~rare] - expected[~rare]) ** 2 / expected[~rare])
+    assert stats.chi2.sf(statistic, (~rare).sum()) > FALSE_ALARM
+
+
+def assert_spectral_matches_gates(request, shots=100_000, fold=False):
+    """The spectral backend draws from the law of the request's gates."""
+    (counts,) = qme.backends.SpectralBackend()._run([replace(request, shots=shots)], seed=1)
+    assert_follows(counts, outcome_law(blueprint(request).circuit(), fold))
+
+
+def uses_of(circuit, synthesizer):
+    """How often the gates of ``circuit`` run ``synthesizer`` or its inverse, found by opening its boxes."""
+    if circuit.num_qubits == synthesizer.num_qubits and circuit in (synthesizer, synthesizer.inverse()):
+        return 1
+    return sum(inside[1] * uses_of(inside[0], synthesizer) for inside in map(opened, circuit.data) if inside)
+
+
+def assert_cost_matches_gates(request, x):
+    """The request's cost is the number of uses of the synthesizer of ``x`` in its gates."""
+    assert request.experiments == request.shots * uses_of(blueprint(request).circuit(), x._source.circuit)
+
+
+def covers(result, mean):
+    return bool(np.all((result.confidence_interval.low <= mean) & (mean <= result.confidence_interval.high)))
+
+
+def assert_rarely(failures, runs, rate):
+    """``failures`` out of ``runs`` is compatible with a failure rate of at most ``rate``."""
+    assert stats.binom.sf(failures - 1, runs, rate) > FALSE_ALARM, f"{failures} failures in {runs} runs"
