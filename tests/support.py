@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 from qiskit.quantum_info import Statevector
+from qiskit_aer import AerSimulator
+from qiskit_aer.library import SaveProbabilities
 from scipy import stats
 
 import qme
@@ -35,7 +37,11 @@ def outcome_law(circuit, fold=False):
     readers = {item.clbits[0]: item.qubits[0] for item in circuit.data if item.name == "measure"}
     qubits = [circuit.find_bit(readers[bit]).index for bit in circuit.clbits]
     unitary = circuit.remove_final_measurements(inplace=False)
-    return Statevector(Folder(unitary).lowered() if fold else unitary).probabilities(qubits)
+    if not fold:
+        return Statevector(unitary).probabilities(qubits)
+    lowered = Folder(unitary).lowered()
+    lowered.append(SaveProbabilities(len(qubits)), qubits)
+    return AerSimulator(method="statevector").run(lowered).result().data()["probabilities"]
 
 
 def assert_follows(counts, law):

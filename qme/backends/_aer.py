@@ -7,10 +7,11 @@ import numpy as np
 
 from qme._checks import positive, whole
 from qme._errors import QMEError
-from qme._requests import Request
+from qme._requests import PhaseEstimation, Request
 from qme._types import Counts
 from qme.backends._base import Backend
 from qme.backends._dense import Folder
+from qme.backends._recycling import recycled
 from qme.circuits._blueprints import blueprint
 
 #: Rounding in a step's matrix, about 1e-15, must stay far below a radian over all the steps.
@@ -18,6 +19,8 @@ MAX_STEPS = 10**12
 MAX_SHOTS = 10**8
 MAX_OUTCOME_QUBITS = 17
 _SHOTS_PER_RUN = 10**6
+#: Up to this many qubits a circuit runs as it was built, since nothing could make it much quicker.
+_SMALL = 15
 _REMEDY = 'ask for less accuracy, or use backend="spectral"'
 
 
@@ -30,12 +33,13 @@ class AerBackend(Backend):
 
     name = "aer"
 
-    def __init__(self, *, max_qubits: int = 26, max_work: float = 2e11) -> None:
+    def __init__(self, *, max_qubits: int = 26, max_work: float = 1e11) -> None:
         self._max_qubits = whole("max_qubits", max_qubits, 1)
         self._max_work = positive("max_work", max_work)
 
     def _check(self, request: Request) -> None:
-        self._refuse_above("qubits", request.num_qubits, self._max_qubits, _REMEDY)
+        if not isinstance(request, PhaseEstimation):  # whose read-out qubits can be recycled
+            self._refuse_above("qubits", request.num_qubits, self._max_qubits, _REMEDY)
         self._refuse_above("Grover steps in one circuit", request.steps, MAX_STEPS, _REMEDY)
         self._refuse_above("shots", request.shots, MAX_SHOTS, _REMEDY)
         self._refuse_above(
@@ -44,7 +48,7 @@ class AerBackend(Backend):
             MAX_OUTCOME_QUBITS,
             'bin the values, or use backend="spectral"',
         )
-        folder = _folder(request)
+        folder = _folder(request, self._max_qubits)
         self._refuse_above("qubits", folder.circuit.num_qubits, self._max_qubits, _REMEDY)
         self._refuse_above(
             "multiplications", folder.work(), self._max_work, f"{_REMEDY}, or raise AerBackend's max_work"
@@ -58,7 +62,7 @@ class AerBackend(Backend):
         from qiskit_aer import AerSimulator  # slow to import, and the spectral backend does without
 
         simulator = AerSimulator(method="statevector")
-        circuit = _folder(request).lowered()
+        circuit = _folder(request, self._max_qubits).lowered()
         _folder.cache_clear()  # the folded matrices can be large
         counts: dict[int, int] = {}
         for done in range(0, request.shots, _SHOTS_PER_RUN):
@@ -72,6 +76,12 @@ class AerBackend(Backend):
 
 
 @lru_cache(maxsize=2)
-def _folder(request: Request) -> Folder:
-    """Shared between checking a request and running it."""
-    return Folder(blueprint(request).circuit())
+def _folder(request: Request, max_qubits: int) -> Folder:
+    """The quicker way to run a request. It is shared between checking the request and running it."""
+    circuit = blueprint(request).circuit()
+    if not isinstance(request, PhaseEstimation) or circuit.num_qubits <= min(_SMALL, max_qubits):
+        return Folder(circuit)
+    narrow = Folder(recycled(circuit), repeats=request.shots)
+    if request.shots == 1 or circuit.num_qubits > max_qubits:
+        return narrow
+    return min(Folder(circuit), narrow, key=Folder.work)

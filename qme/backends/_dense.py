@@ -1,153 +1,259 @@
-"""Fold boxes into Aer's native matrices, by repeated squaring, wherever a simulator gains by it."""
+"""Fold boxes into Aer's native matrices, by repeated squaring, wherever a simulator gains by it.
+
+Work is counted in multiplications of one amplitude by Aer, of which a core does some 5e8 a second.
+"""
+
+import cmath
+from dataclasses import dataclass
+from functools import cache
+from itertools import islice
 
 import numpy as np
-from numpy.typing import NDArray
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, Gate
-from qiskit.circuit.library import UnitaryGate
-from qiskit.quantum_info import Operator
+from qiskit.circuit import CircuitInstruction, ControlFlowOp, Gate
+from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 
-from qme.circuits._boxes import add_repeats, gate_count, opened
+from qme.backends._blocks import IDENTITY, Array, Blocks
+from qme.circuits._boxes import add_repeats, opened
 from qme.circuits._multiplexers import Diagonal, walsh
 
-#: A matrix, or a stack of them with one for each value of some control qubits.
-Matrix = NDArray[np.complex128]
-
-MAX_DENSE_QUBITS = 11
-#: A stack of matrices may have 2^this entries.
+#: A folded box may have 2^this entries.
 MAX_STACK_QUBITS = 23
-#: Work is counted in multiplications of one amplitude. Passing one gate from Python costs about this many.
-_GATE_OVERHEAD = 10_000
+#: Small gates are fused among themselves, on this many active qubits, before they touch a large matrix.
+_FUSED_QUBITS = 2
+#: The work of passing one gate to Aer, of a branch on a measured bit, and of one gate in a matrix's making.
+_GATE, _BRANCH, _FORMING = 5e3, 5e5, 5e4
+#: The work of passing one entry of a unitary, and of a multiplexer.
+_UNITARY_ENTRY, _MULTIPLEXER_ENTRY = 30, 220
+#: How many times faster a multiplication is inside a product of matrices.
+_BLAS = 12
+
+_DIAGONAL = frozenset({"p", "rz", "z", "s", "sdg", "t", "tdg", "cz", "cp", "barrier"})
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """What a body's matrix will be like, known without making it."""
+
+    #: The qubits in which it is not block diagonal.
+    active: frozenset[int]
+    #: The base-2 logarithm of the most entries held while making it.
+    peak: int
+    #: The work of making it, once the matrices of the boxes inside are made.
+    work: float
 
 
 class Folder:
-    """Lowers one circuit for a statevector simulator, and predicts what that will cost."""
+    """Lowers one circuit for a statevector simulator that runs it ``repeats`` times, and predicts the work."""
 
-    def __init__(self, circuit: QuantumCircuit) -> None:
+    def __init__(self, circuit: QuantumCircuit, repeats: int = 1) -> None:
         self.circuit = circuit
-        self._amplitudes = 2.0**circuit.num_qubits
-        # These hold each body, so that its id stays its own.
-        self._sizes: dict[int, tuple[QuantumCircuit, int]] = {}
-        self._squares: dict[tuple[int, int], tuple[QuantumCircuit, list[Matrix]]] = {}
+        self._amplitudes = repeats * 2.0 ** min(circuit.num_qubits, 400)
+        # Bodies are known by id. ``_items`` holds each one, so that its id stays its own.
+        self._items: dict[int, tuple[QuantumCircuit, list[_Item]]] = {}
+        self._shapes: dict[int, _Shape] = {}
+        self._plans: dict[tuple[int, int], tuple[float, bool]] = {}
+        self._paid: dict[tuple[int, int], float] = {}
+        self._made: dict[tuple[int, int], Blocks] = {}
 
     def work(self) -> float:
         """The multiplications that simulating the lowered circuit takes."""
-        return self._work(self.circuit)
+        return self._open_work(self.circuit) + sum(self._paid.values())
 
     def lowered(self) -> QuantumCircuit:
         """The circuit in plain gates, dense unitaries and Aer's multiplexers."""
-        return self._lower(self.circuit)
+        self.work()
+        lowered = self._lower(self.circuit)
+        self._made.clear()
+        return lowered
 
-    def _work(self, circuit: QuantumCircuit) -> float:
+    def _contents(self, body: QuantumCircuit) -> list["_Item"]:
+        if id(body) not in self._items:
+            self._items[id(body)] = body, [_Item(item, body) for item in body.data]
+        return self._items[id(body)][1]
+
+    def _open_work(self, body: QuantumCircuit) -> float:
         total = 0.0
-        for inside in map(opened, circuit.data):
-            if inside is None:
-                total += self._amplitudes + _GATE_OVERHEAD
-            elif _controls(inside[0]) or self._folds(*inside):
-                total += self._dense_work(*inside)
+        for item in self._contents(body):
+            if item.inside:
+                total += self._plan(*item.inside)[0]
+            elif item.diagonal is not None:
+                total += self._amplitudes + _MULTIPLEXER_ENTRY * len(item.diagonal)
             else:
-                total += inside[1] * self._work(inside[0])
+                total += self._amplitudes + (_BRANCH if item.name == "if_else" else _GATE)
         return total
 
-    def _lower(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        flat = circuit.copy_empty_like()
-        for item in circuit.data:
-            inside = opened(item)
-            if inside is None:
-                flat._append(item)
-            elif controls := _controls(inside[0]):
-                stack = _Multiplexer(len(item.qubits), self._power(*inside, controls))
-                flat.append(stack, item.qubits[controls:] + item.qubits[:controls], copy=False)
-            elif self._folds(*inside):
-                flat.append(self._unitary(*inside), item.qubits, copy=False)
+    def _plan(self, body: QuantumCircuit, count: int) -> tuple[float, bool]:
+        """The work of applying a box, and whether it is folded. Making its matrix is paid for apart."""
+        key = id(body), count
+        if key not in self._plans:
+            shape = self._shape(body)
+            if shape.peak > MAX_STACK_QUBITS:
+                self._plans[key] = count * self._open_work(body), False
+                return self._plans[key]
+            applying, owed = min(self._applying(body.num_qubits, len(shape.active))), self._owed(body, count)
+            # Plan the box opened, and take that back if folding it whole is cheaper.
+            planned, paid = len(self._plans), len(self._paid)
+            opening = count * self._open_work(body)
+            making = sum(islice(reversed(self._paid.values()), len(self._paid) - paid))
+            folds = applying + sum(owed.values()) < opening + making
+            if folds:
+                while len(self._plans) > planned:
+                    self._plans.popitem()
+                while len(self._paid) > paid:
+                    self._paid.popitem()
+                self._paid.update(owed)
+            self._plans[key] = (applying if folds else opening), folds
+        return self._plans[key]
+
+    def _applying(self, width: int, active: int) -> tuple[float, float]:
+        """The work of a folded box as one unitary, and as a multiplexer."""
+        return (
+            _GATE + 2.0**width * self._amplitudes + _UNITARY_ENTRY * 4.0**width,
+            _GATE * 2.0 ** (width - active) / 8
+            + 2.0**active * self._amplitudes
+            + _MULTIPLEXER_ENTRY * 2.0 ** (width + active),
+        )
+
+    def _owed(self, body: QuantumCircuit, count: int) -> dict[tuple[int, int], float]:
+        """The matrices still to be made on the way to this power, and the work of each."""
+        owed: dict[tuple[int, int], float] = {}
+        waiting = [(body, count)]
+        while waiting:
+            body, count = waiting.pop()
+            if (key := (id(body), count)) not in self._paid and key not in owed:
+                shape = self._shape(body)
+                squaring = _product(body.num_qubits, len(shape.active), len(shape.active))
+                owed[key] = shape.work if count == 1 else (1 + count % 2) * squaring
+                inner = [item.inside for item in self._contents(body) if item.inside]
+                waiting += [(body, count // 2)] if count > 1 else inner
+        return owed
+
+    def _shape(self, body: QuantumCircuit) -> _Shape:
+        """Follow each qubit's value as a parity of unknowns. One that ends as it began is passive."""
+        if id(body) in self._shapes:
+            return self._shapes[id(body)]
+        width = body.num_qubits
+        start = [2 << qubit for qubit in range(width)]  # bit 0 is the constant 1
+        values, unknowns = list(start), width
+        changed: set[int] = set()
+        fused: set[int] = set()
+        peak, work = width, 0.0
+        for item in self._contents(body):
+            if item.inside:
+                inner = self._shape(item.inside[0])
+                active, peak = [item.qubits[qubit] for qubit in inner.active], max(peak, inner.peak)
             else:
-                add_repeats(flat, self._lower(inside[0]), item.qubits, inside[1])
+                active = item.active
+            if item.inside or len(fused.union(active)) > _FUSED_QUBITS:
+                peak = max(peak, width + len(changed.union(active)))
+                work += _product(width, len(changed.union(active)), max(len(active), _FUSED_QUBITS))
+                fused = set()
+            fused.update(() if item.inside else active)
+            work += _FORMING + 2.0 ** min(width + _FUSED_QUBITS + 1, 200)
+            for qubit in active:
+                if item.name in ("x", "cx") and not item.inside:
+                    values[qubit] ^= 1 if item.name == "x" else values[item.qubits[0]]
+                else:
+                    values[qubit] = 2 << unknowns
+                    unknowns += 1
+                (changed.discard if values[qubit] == start[qubit] else changed.add)(qubit)
+        self._shapes[id(body)] = _Shape(frozenset(changed), max(peak, width + len(changed | fused)), work)
+        return self._shapes[id(body)]
+
+    def _lower(self, body: QuantumCircuit) -> QuantumCircuit:
+        flat = body.copy_empty_like()
+        for item in self._contents(body):
+            qubits = item.instruction.qubits
+            if item.inside and not self._plan(*item.inside)[1]:
+                add_repeats(flat, self._lower(item.inside[0]), qubits, item.inside[1])
+            elif item.inside or item.diagonal is not None:
+                gate, order = self._native(self._blocks(item))
+                flat.append(gate, [qubits[place] for place in order], copy=False)
+            else:
+                flat._append(item.instruction)
         return flat
 
-    def _size(self, body: QuantumCircuit) -> int:
-        if id(body) not in self._sizes:
-            self._sizes[id(body)] = body, gate_count(body)
-        return self._sizes[id(body)][1]
+    def _native(self, blocks: Blocks) -> tuple[Gate, tuple[int, ...]]:
+        """Aer's cheapest instruction for ``blocks``, and the order of its qubits."""
+        order = (*blocks.active, *blocks.passive) or (0,)
+        if not blocks.active:
+            return _Native("diagonal", len(order), blocks.spread(order, ()).ravel().astype(complex).tolist()), order
+        whole, stacked = self._applying(len(order), len(blocks.active))
+        if blocks.passive and stacked < whole:
+            return _Native("multiplexer", len(order), list(blocks.stack.astype(complex))), order
+        return UnitaryGate(blocks.spread((), order)[0], check_input=False), order
 
-    def _folds(self, body: QuantumCircuit, count: int) -> bool:
-        plain_work = count * self._size(body) * (self._amplitudes + _GATE_OVERHEAD)
-        return body.num_qubits <= MAX_DENSE_QUBITS and self._dense_work(body, count) < plain_work
+    def _blocks(self, item: "_Item") -> Blocks:
+        if item.inside:
+            return self._power(*item.inside)
+        if item.diagonal is not None:
+            phases = np.exp(1j * walsh(item.diagonal) * len(item.diagonal))
+            return Blocks(tuple(range(len(item.qubits))), (), phases[:, None, None])
+        if item.name == "barrier":
+            return IDENTITY
+        operation = item.instruction.operation
+        return Blocks.of_matrix(operation.to_matrix()) if operation.params else _fixed_gate(item.name)
 
-    def _dense_work(self, body: QuantumCircuit, count: int) -> float:
-        controls = _controls(body)
-        side = 2.0 ** (body.num_qubits - controls)
-        forming = 2**controls * _GATE_OVERHEAD if controls else self._size(body) * side**2
-        squaring = (count - 1).bit_length() * 2**controls * side**3 / 8
-        return forming + squaring + side * self._amplitudes + _GATE_OVERHEAD
-
-    def _unitary(self, body: QuantumCircuit, count: int) -> UnitaryGate:
-        return UnitaryGate(self._power(body, count), check_input=False)
-
-    def _power(self, body: QuantumCircuit, count: int, controls: int = 0) -> Matrix:
-        if (id(body), controls) not in self._squares:
-            matrix = self._stack(body, controls) if controls else self._matrix(body)
-            self._squares[id(body), controls] = body, [matrix]
-        if controls:  # too large to keep every square of
-            return _nearest_unitary(np.linalg.matrix_power(self._squares[id(body), controls][1][0], count))
-        squares = self._squares[id(body), controls][1]
-        while len(squares) < count.bit_length():
-            square = squares[-1] @ squares[-1]
-            squares.append(_nearest_unitary(square) if len(squares) % 12 == 0 else square)
-        factors = [square for bit, square in enumerate(squares) if count >> bit & 1]
-        product = factors[0]
-        for factor in factors[1:]:
-            product = product @ factor
-        return product
-
-    def _matrix(self, body: QuantumCircuit) -> Matrix:
-        folded = body.copy_empty_like()
-        for item in body.data:
-            if inside := opened(item):
-                folded.append(self._unitary(*inside), item.qubits, copy=False)
+    def _power(self, body: QuantumCircuit, count: int) -> Blocks:
+        if (id(body), count) not in self._made:
+            if count == 1:
+                blocks = self._formed(body)
             else:
-                folded._append(item)
-        return Operator(folded).data
+                half = self._power(body, count // 2)
+                blocks = half.then(half)
+                blocks = (blocks.then(self._power(body, 1)) if count % 2 else blocks).nearest_unitary()
+            self._made[id(body), count] = blocks
+            while sum(kept.stack.nbytes for kept in self._made.values()) > 2**30:
+                del self._made[min(self._made, key=lambda key: (key[1] == 1, key[1]))]
+            return blocks
+        return self._made[id(body), count]
 
-    def _stack(self, body: QuantumCircuit, controls: int) -> Matrix:
-        diagonal, box = body.data
-        values = np.arange(2**body.num_qubits)
-        rows = sum((values >> qubit & 1) << bit for bit, qubit in enumerate(_positions(body, diagonal)))
-        coefficients = diagonal.operation.coefficients
-        phases = np.exp(1j * (walsh(coefficients) * len(coefficients) + body.global_phase))[rows]
-        matrix = self._power(box.operation.body, box.operation.count)
-        return matrix * phases.reshape(-1, 2**controls).T[:, None, :]
+    def _formed(self, body: QuantumCircuit) -> Blocks:
+        total, run = IDENTITY, Blocks((), (), np.full((1, 1, 1), cmath.exp(1j * float(body.global_phase))))
+        for item in self._contents(body):
+            blocks = self._blocks(item).on(item.qubits)
+            if len({*run.active, *blocks.active}) > _FUSED_QUBITS:
+                run = run.simplified()
+            if len({*run.active, *blocks.active}) > _FUSED_QUBITS:
+                total, run = total.then(run).simplified() if total is not IDENTITY else run, blocks
+            else:
+                run = run.then(blocks)
+        return (run if total is IDENTITY else total.then(run.simplified())).simplified()
 
 
-class _Multiplexer(Gate):
-    """Aer's instruction of that name: the targets come first, and the controls' value picks the matrix."""
+class _Item:
+    """An instruction, with what the folder asks of it worked out once."""
 
-    def __init__(self, num_qubits: int, matrices: Matrix) -> None:
-        super().__init__("multiplexer", num_qubits, list(matrices))
+    def __init__(self, instruction: CircuitInstruction, body: QuantumCircuit) -> None:
+        self.instruction = instruction
+        self.name = instruction.name
+        self.qubits = [body.find_bit(qubit).index for qubit in instruction.qubits]
+        operation = None if instruction.is_standard_gate() else instruction.operation
+        self.diagonal = np.asarray(operation.coefficients, dtype=float) if isinstance(operation, Diagonal) else None
+        whole = self.diagonal is not None or isinstance(operation, ControlFlowOp) or self.name == "reset"
+        self.inside = None if whole else opened(instruction)
 
-    def validate_parameter(self, parameter: Matrix) -> Matrix:
+    @property
+    def active(self) -> list[int]:
+        """The qubits whose value a plain gate can change."""
+        if self.diagonal is not None or self.name in _DIAGONAL:
+            return []
+        return self.qubits[-1:] if self.name in ("cx", "ccx") else self.qubits
+
+
+class _Native(Gate):
+    """Aer's instruction of that name. In a multiplexer the targets come first, and the controls pick the matrix."""
+
+    def validate_parameter(self, parameter: Array) -> Array:
         return parameter
 
 
-def _controls(body: QuantumCircuit) -> int:
-    """For a diagonal and then a small box on the last qubits, how many qubits the box leaves alone. Else 0."""
-    if len(body.data) != 2 or not isinstance(body.data[0].operation, Diagonal):
-        return 0
-    targets = _positions(body, body.data[1])
-    controls = body.num_qubits - len(targets)
-    fits = len(targets) <= MAX_DENSE_QUBITS and controls + 2 * len(targets) <= MAX_STACK_QUBITS
-    is_box = hasattr(body.data[1].operation, "body")
-    return controls if fits and is_box and targets == list(range(controls, body.num_qubits)) else 0
+def _product(width: int, active: int, inner: int) -> float:
+    """The work of multiplying a stack on ``width`` qubits by matrices on ``inner`` of its ``active`` ones."""
+    return _FORMING + 2.0 ** min(width + active, 400) * (4 + 2.0 ** min(inner, 400) / _BLAS)
 
 
-def _positions(body: QuantumCircuit, item: CircuitInstruction) -> list[int]:
-    return [body.find_bit(qubit).index for qubit in item.qubits]
-
-
-def _nearest_unitary(matrix: Matrix) -> Matrix:
-    """Undo the drift from unitarity, which doubles with each squaring and which Aer rejects beyond 1e-7."""
-    for _ in range(3):
-        product = matrix.conj().swapaxes(-1, -2) @ matrix
-        if np.abs(product - np.eye(matrix.shape[-1])).max() < 1e-11:
-            break
-        matrix = 1.5 * matrix - 0.5 * matrix @ product
-    return matrix
+@cache
+def _fixed_gate(name: str) -> Blocks:
+    return Blocks.of_matrix(get_standard_gate_name_mapping()[name].to_matrix())

@@ -1,0 +1,84 @@
+"""Unitaries that are block diagonal in some of their qubits, as stacks of matrices."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """One matrix on the ``active`` qubits for each value of the ``passive`` ones. Least significant first."""
+
+    passive: tuple[int, ...]
+    active: tuple[int, ...]
+    stack: Array
+
+    @classmethod
+    def of_matrix(cls, matrix: Array) -> "Blocks":
+        return cls((), tuple(range(len(matrix).bit_length() - 1)), matrix[None]).simplified()
+
+    def on(self, qubits: Sequence[int]) -> "Blocks":
+        """The same unitary, with qubit k moved to ``qubits[k]``."""
+        return Blocks(tuple(qubits[k] for k in self.passive), tuple(qubits[k] for k in self.active), self.stack)
+
+    def then(self, other: "Blocks") -> "Blocks":
+        """This unitary, followed by ``other``."""
+        active = tuple(sorted({*self.active, *other.active}))
+        passive = tuple(sorted({*self.passive, *other.passive} - {*active}))
+        rows = (*active, *passive)[::-1]
+        front = [rows.index(qubit) for qubit in (*other.active, *other.passive)[::-1]]
+        order = front + [axis for axis in range(len(rows) + 1) if axis not in front]
+        tensor = self.spread(passive, active).reshape(*[2] * len(rows), -1).transpose(order)
+        operand = tensor.reshape(*other.stack.shape[:2], -1)
+        product = other.stack @ operand if other.active else other.stack * operand
+        stack = product.reshape(tensor.shape).transpose(np.argsort(order))
+        return Blocks(passive, active, stack.reshape(2 ** len(passive), 2 ** len(active), -1))
+
+    def spread(self, passive: tuple[int, ...], active: tuple[int, ...]) -> Array:
+        """The stack for other lists of qubits, which hold this one's, and keep its active ones active."""
+        if (passive, active) == (self.passive, self.active):
+            return self.stack
+        order = (*active, *passive)
+        rows, columns = np.arange(2 ** len(order)), np.arange(2 ** len(self.active))
+        places = [order.index(qubit) for qubit in self.active]
+        own_rows = _gathered(rows, places + [order.index(qubit) for qubit in self.passive])
+        others = rows & (2 ** len(active) - 1) & ~sum(1 << place for place in places)
+        moved = sum(((columns >> bit & 1) << place for bit, place in enumerate(places)), 0 * columns)
+        stack = np.zeros((len(rows), 2 ** len(active)), self.stack.dtype)
+        stack[rows[:, None], others[:, None] | moved] = self.stack.reshape(-1, len(columns))[own_rows]
+        return stack.reshape(2 ** len(passive), 2 ** len(active), -1)
+
+    def simplified(self) -> "Blocks":
+        """With every qubit that it leaves alone made passive, and real if it is so to rounding."""
+        blocks = self
+        for qubit in self.active:
+            place = blocks.active.index(qubit)
+            high, low = 2 ** (len(blocks.active) - place - 1), 2**place
+            split = blocks.stack.reshape(-1, high, 2, low, high, 2, low)
+            if not split[:, :, 0, :, :, 1].any():
+                halves = np.stack([split[:, :, bit, :, :, bit] for bit in (0, 1)])
+                active = tuple(other for other in blocks.active if other != qubit)
+                blocks = Blocks((*blocks.passive, qubit), active, halves.reshape(-1, high * low, high * low))
+        if np.iscomplexobj(blocks.stack) and np.abs(blocks.stack.imag).max() < 1e-15:
+            return Blocks(blocks.passive, blocks.active, np.ascontiguousarray(blocks.stack.real))
+        return blocks
+
+    def nearest_unitary(self) -> "Blocks":
+        """Undo the drift from unitarity, which doubles with each squaring and which Aer rejects beyond 1e-7."""
+        stack = self.stack
+        if np.abs(np.linalg.norm(stack, axis=1) - 1).max() > 1e-11:
+            stack = 1.5 * stack - 0.5 * stack @ (stack.conj().swapaxes(1, 2) @ stack)
+        return Blocks(self.passive, self.active, stack)
+
+
+IDENTITY = Blocks((), (), np.ones((1, 1, 1)))
+
+
+def _gathered(values: Array, places: Sequence[int]) -> Array:
+    """The integers made of the bits at ``places``."""
+    return sum(((values >> place & 1) << bit for bit, place in enumerate(places)), 0 * values)
