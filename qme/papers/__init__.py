@@ -1,0 +1,12 @@
+"""The papers' algorithms, each under its name in the paper. docs/papers.md lists them, and every departure.
+
+Every function that runs circuits takes these keywords besides its own:
+
+- ``confidence_level``: the papers' 1 − δ, by default 0.95.
+- ``constants``: "tuned" (the default), or "paper" for the constants as printed, with misprints corrected.
+- ``backend``, ``rng`` and the other keywords of :func:`qme.estimate_mean` that say how to run.
+"""
+
+from qme.papers._running import Answer
+
+__all__ = ["Answer"]

@@ -1,0 +1,82 @@
+"""The request for amplitude amplification (Hamoudi, Theorem A.1), with its gates and its law."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+
+from qme._requests import Flip, Request
+from qme._types import Counts, Floats
+from qme._variables import RandomVariable
+from qme._variables.derived import mapped
+from qme._variables.maps import Above
+from qme.backends._spectral import laws
+from qme.circuits._blueprints import Blueprint, blueprint
+from qme.circuits._boxes import Angle, add_box
+from qme.circuits._reflection import reflection_body
+from qme.circuits._rotation import TableRot, rot_angles
+from qme.papers._maps import Between
+
+
+@dataclass(frozen=True, kw_only=True)
+class Amplification(Request):
+    """Run P, amplify the ``marked`` outcomes with ``power`` Grover steps, and measure the outcome."""
+
+    marked: Above | Between
+    power: int
+
+    @property
+    def num_bits(self) -> int:
+        return len(self.x.qubits)
+
+    @property
+    def num_qubits(self) -> int:
+        return self.x._source.num_qubits
+
+    @property
+    def steps(self) -> int:
+        return self.power
+
+
+@blueprint.register
+def _blueprint(request: Amplification) -> Blueprint:
+    x, source = request.x, request.x._source
+
+    def build(angles: Sequence[Angle]) -> QuantumCircuit:
+        system = QuantumRegister(source.num_qubits, "system")
+        circuit = QuantumCircuit(system, ClassicalRegister(request.num_bits, "outcome"), name="amplification")
+        add_box(circuit, "P", source.circuit, system)
+        if request.power:
+            step = QuantumCircuit(system.size)
+            add_box(step, "ROT", TableRot(x, angles).plain(), step.qubits)
+            add_box(step, "REFL", reflection_body(source), step.qubits)
+            add_box(circuit, "G", step, system, request.power)
+        circuit.measure(source.qubits, circuit.clbits)
+        return circuit
+
+    angles = rot_angles(mapped(x, request.marked), Flip()) if request.power else np.zeros(0)
+    return Blueprint((Amplification, source, request.power), angles, build)
+
+
+@laws.draw.register
+def _draw(request: Amplification, rng: np.random.Generator) -> Counts:
+    parts = _parts(request.x, request.marked)
+    angle = math.atan2(math.sqrt(parts[1][-1]), math.sqrt(parts[0][-1]))
+    hits = rng.binomial(request.shots, math.sin((2 * request.power + 1) * angle) ** 2)
+    counts: dict[int, int] = {}
+    for totals, shots in zip(parts, (request.shots - hits, hits), strict=True):
+        if shots == 1:  # nearly every request, and much quicker on a long table
+            counts[int(np.searchsorted(totals, (1 - rng.random()) * totals[-1]))] = 1
+        elif shots:
+            counts.update(laws.tally(np.diff(totals, prepend=0), shots, rng))
+    return counts
+
+
+@lru_cache(maxsize=8)
+def _parts(x: RandomVariable, marked: Above | Between) -> tuple[Floats, Floats]:
+    """The running totals of the probabilities of the outcomes that are not marked, and of those that are."""
+    law, marks = x._source.probabilities, marked(x.values)
+    return np.cumsum(law * (1 - marks)), np.cumsum(law * marks)
