@@ -63,9 +63,17 @@ def assert_spectral_matches_gates(request, shots=100_000, fold=False):
 
 def uses_of(circuit, synthesizer):
     """How often the gates of ``circuit`` run ``synthesizer`` or its inverse, found by opening its boxes."""
-    if circuit.num_qubits == synthesizer.num_qubits and circuit in (synthesizer, synthesizer.inverse()):
-        return 1
-    return sum(inside[1] * uses_of(inside[0], synthesizer) for inside in map(opened, circuit.data) if inside)
+    both_ways = synthesizer, synthesizer.inverse()
+    known = {}  # holds each body, so that its id stays its own
+
+    def uses(body):
+        if id(body) not in known:
+            if body.num_qubits == synthesizer.num_qubits and body in both_ways:
+                return 1
+            known[id(body)] = body, sum(inside[1] * uses(inside[0]) for inside in map(opened, body.data) if inside)
+        return known[id(body)][1]
+
+    return uses(circuit)
 
 
 def assert_cost_matches_gates(request, x):
