@@ -16,6 +16,13 @@ from qme._variables.derived import observed
 from qme.papers._boosting import median, together
 
 
+def sample_mean(x: RandomVariable, shots: int) -> Steps[Value]:
+    """The mean of plain samples."""
+    values, repeats = observed(x, (yield from measure(Sample(x=x, shots=shots))))
+    origin = values[repeats.argmax()]  # exact for a constant
+    return origin + (repeats / repeats.sum()) @ (values - origin)
+
+
 def sample_median(x: RandomVariable, shots: int) -> Steps[float]:
     """The median of plain samples."""
     return float(median(*observed(x, (yield from measure(Sample(x=x, shots=shots))))))
@@ -70,9 +77,4 @@ def _ball_design(delta: float) -> tuple[int, float]:
 
 
 def _group_means(x: RandomVariable, groups: int, shots: int, context: Context) -> Steps[Floats]:
-    def group_mean() -> Steps[Value]:
-        values, repeats = observed(x, (yield from measure(Sample(x=x, shots=shots))))
-        origin = values[repeats.argmax()]  # exact for a constant
-        return origin + (repeats / repeats.sum()) @ (values - origin)
-
-    return np.array((yield from together((group_mean() for _ in range(groups)), context.rng)))
+    return np.array((yield from together((sample_mean(x, shots) for _ in range(groups)), context.rng)))
