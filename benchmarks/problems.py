@@ -42,3 +42,29 @@ def problem(name):
         mean,
         np.sqrt(probabilities @ (values - mean) ** 2),
     )
+
+
+VECTOR_KINDS = ["independent", "correlated", "one-hot", "unequal", "heavy-tailed"]
+
+
+def vector_problem(kind, dimension, outcomes=None):
+    """A vector variable, its mean and √(tr Σ). The first four kinds have no rare value."""
+    rng = np.random.default_rng([VECTOR_KINDS.index(kind), dimension])
+    outcomes = outcomes or max(16, 2 * dimension)
+    values, law = rng.normal(size=(outcomes, dimension)), np.full(outcomes, 1 / outcomes)
+    if kind == "independent":
+        # Orthogonal columns, so that the covariance is exactly the identity where there are outcomes enough.
+        values = np.linalg.qr(values - values.mean(axis=0))[0] * np.sqrt(outcomes) if outcomes > dimension else values
+    elif kind == "correlated":
+        values = values[:, :1] + 0.1 * values
+    elif kind == "one-hot":
+        values, law = np.eye(dimension), rng.dirichlet(np.full(dimension, 4.0))
+    elif kind == "unequal":
+        values = values * np.geomspace(1, 1e-3, dimension)
+    else:
+        # Radii up to 100 whose chances fall as radius^−3, as in a t-distribution with three degrees of freedom.
+        radii = np.geomspace(1, 100, outcomes)
+        values, law = values * radii[:, None], radii**-3 / np.sum(radii**-3)
+    values = values + rng.normal(size=dimension)
+    mean = law @ values
+    return qme.RandomVariable.from_table(values, law), mean, np.sqrt(np.sum(law @ (values - mean) ** 2))

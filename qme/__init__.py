@@ -1,6 +1,6 @@
 """Quantum mean estimation on Qiskit."""
 
-from qme import backends, circuits, studies
+from qme import backends, circuits, papers, studies
 from qme._errors import CapacityError, QMEError, QMEWarning
 from qme._estimate import estimate_mean
 from qme._result import ConfidenceInterval, Cost, MeanResult, Round
@@ -18,5 +18,6 @@ __all__ = [
     "backends",
     "circuits",
     "estimate_mean",
+    "papers",
     "studies",
 ]

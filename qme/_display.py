@@ -1,5 +1,6 @@
 """Results as people read them."""
 
+import html
 import math
 from typing import TYPE_CHECKING
 
@@ -8,32 +9,42 @@ import numpy as np
 if TYPE_CHECKING:
     from qme._result import MeanResult
 
-_MOST_ROWS = 12
+_TEXT_ROWS, _HTML_ROWS = 12, 40
+_LEFT = 'style="text-align: left"'
 
 
 def result_text(result: "MeanResult") -> str:
     """A few aligned lines, with as many digits as the interval supports."""
-    rows = estimate_rows(result)
-    if len(rows) > _MOST_ROWS:
-        rows = [*rows[: _MOST_ROWS - 1], (f"… {len(rows) - _MOST_ROWS + 1} more", "", "")]
-    lines = [(_printable(name), f"{mean}  {interval}".rstrip()) for name, mean, interval in rows]
-    lines += summary_rows(result)
+    lines = [(name, f"{mean}  {interval}".rstrip()) for name, mean, interval in _estimate_rows(result, _TEXT_ROWS)]
+    lines += _summary_rows(result)
     width = max(len(name) for name, _ in lines)
     return "\n".join(f"{name:<{width}}  {text}".rstrip() for name, text in lines)
 
 
-def estimate_rows(result: "MeanResult") -> list[tuple[str, str, str]]:
+def result_html(result: "MeanResult") -> str:
+    """A table for Jupyter. Its classes keep MathJax from reading dollar signs in a label as mathematics."""
+
+    def row(name: str, *cells: str) -> str:
+        data = "".join(f'<td colspan="{3 - len(cells)}" {_LEFT}>{html.escape(cell)}</td>' for cell in cells)
+        return f"<tr><th {_LEFT}>{html.escape(name)}</th>{data}</tr>"
+
+    head = f"<tr><th></th><th {_LEFT}>estimate</th><th {_LEFT}>interval</th></tr>"
+    body = "".join(row(*cells) for cells in [*_estimate_rows(result, _HTML_ROWS), *_summary_rows(result)])
+    return f'<table class="tex2jax_ignore mathjax_ignore"><thead>{head}</thead><tbody>{body}</tbody></table>'
+
+
+def _estimate_rows(result: "MeanResult", most: int) -> list[tuple[str, str, str]]:
     """Name, estimate and interval for each coordinate."""
     means, lows, highs = np.atleast_1d(result.mean, *result.confidence_interval)
     names = result.labels or ([f"mean[{i}]" for i in range(len(means))] if np.ndim(result.mean) else ["mean"])
     rows = []
     for name, mean, low, high in zip(names, means, lows, highs, strict=True):
         digits = _digits(low, high)
-        rows.append((name, f"{mean:.{digits}g}", f"[{low:.{digits}g}, {high:.{digits}g}]"))
-    return rows
+        rows.append((printable(name), f"{mean:.{digits}g}", f"[{low:.{digits}g}, {high:.{digits}g}]"))
+    return rows if len(rows) <= most else [*rows[: most - 1], (f"… {len(rows) - most + 1} more", "", "")]
 
 
-def summary_rows(result: "MeanResult") -> list[tuple[str, str]]:
+def _summary_rows(result: "MeanResult") -> list[tuple[str, str]]:
     """Everything but the estimates."""
     cost = result.cost
     spent = f"{cost.experiments:,} experiments, {cost.shots:,} shots, max power {cost.max_power:,}"
@@ -53,6 +64,6 @@ def _digits(low: float, high: float) -> int:
     return min(17, max(3, 3 + math.ceil(math.log10(max(abs(low), abs(high)) / (high - low)))))
 
 
-def _printable(label: str) -> str:
+def printable(label: str) -> str:
     """A user's label with control characters spelt out, so that it cannot steer a terminal."""
     return label if label.isprintable() else repr(label)

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from qme._display import result_text
+from qme._display import result_html, result_text
 from qme._types import Counts, Guarantee, Value
 
 FORMAT = "qme.result"
@@ -187,6 +187,9 @@ class MeanResult:
 
     def __repr__(self) -> str:
         return result_text(self)
+
+    def _repr_html_(self) -> str:
+        return result_html(self)
 
 
 def counts_to_json(counts: Counts) -> dict[str, int]:

@@ -81,7 +81,9 @@ class Strategy:
         while not self._done and not known.x._readout.two_valued:
             low, high = known.variance()
             ceiling = (high + max(known.high - known.centre, known.centre - known.low) ** 2) / known.spread_radius**2
-            spread.assume(min(spread.means[0], ceiling), min(spread.means[1], ceiling))
+            if spread.means[0] >= ceiling:  # an earlier round failed
+                known.budget.surprise()
+            spread.assume(spread.means[0] if spread.means[0] < ceiling else 0.0, min(spread.means[1], ceiling))
             best = min(self.null_cost(self._variance_at(spread.low, spread.high)), self._amplitude_guess())
             if spread.low < spread.high / 4:
                 half_width = spread.high / 7

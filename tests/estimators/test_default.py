@@ -1,0 +1,127 @@
+"""The default estimator: coverage, cost, and its three kinds of goal."""
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+
+import qme
+from benchmarks.problems import NASTY, STANDARD, problem
+from qme._estimators.default.design import Setting, scales
+from qme._variables.sources import Source
+from qme.backends._spectral.spectrum import SecularSpectrum
+from tests.support import assert_rarely, covers
+
+
+def runs(x, count, **options):
+    return [qme.estimate_mean(x, backend="spectral", rng=seed, **options) for seed in range(count)]
+
+
+def half_width(result):
+    low, high = result.confidence_interval
+    return (high - low) / 2
+
+
+@pytest.mark.parametrize("name", STANDARD + NASTY)
+def test_intervals_cover_and_are_as_narrow_as_asked(name):
+    x, mean, sigma = problem(name)
+    misses = 0
+    for ratio in (3, 100, 1e4):
+        for result in runs(x, 20, epsilon=sigma / ratio):
+            assert half_width(result) <= sigma / ratio
+            assert result.guarantee == "proved"
+            misses += not covers(result, mean)
+    assert_rarely(misses, 60, 0.05)
+
+
+def test_the_confidence_level_is_kept_and_not_wasted():
+    x, mean, sigma = problem("call8")
+    misses = sum(not covers(result, mean) for result in runs(x, 400, epsilon=sigma / 300, confidence_level=0.8))
+    assert_rarely(misses, 400, 0.2)
+    assert misses > 20
+
+
+def test_cost_follows_sigma_over_epsilon_and_not_the_range():
+    x, _, sigma = problem("t3")
+    for ratio in (1e4, 1e7):
+        experiments = np.mean([result.cost.experiments for result in runs(x, 20, epsilon=sigma / ratio)])
+        assert 2 < experiments / 2 / ratio < 11
+
+
+@pytest.mark.parametrize("name", ["coin", "call", "needle", "spike", "two needles"])
+def test_the_goal_n_is_an_error_of_sigma_over_n(name):
+    x, mean, sigma = problem(name)
+    results = runs(x, 25, n=200)
+    assert_rarely(sum(not covers(r, mean) or abs(r.mean - mean) > sigma / 200 for r in results), 25, 0.05)
+
+
+@pytest.mark.parametrize("name", ["rare coin", "call", "offset", "spike"])
+def test_a_relative_error_is_met(name):
+    x, mean, _ = problem(name)
+    results = runs(x, 25, relative_error=1e-3)
+    assert_rarely(sum(not covers(r, mean) or abs(r.mean / mean - 1) > 1e-3 for r in results), 25, 0.05)
+
+
+@pytest.mark.parametrize("method", ["auto", "classical"])
+def test_a_relative_error_on_a_zero_mean_ends_with_no_guarantee(method):
+    x = qme.RandomVariable.from_samples([-3, 1, 2])
+    with pytest.warns(qme.QMEWarning, match="zero"):
+        result = qme.estimate_mean(x, relative_error=0.01, method=method, backend="spectral", rng=0)
+    assert result.guarantee == "none"
+
+
+def test_a_sigma_bound_removes_the_cost_of_a_far_value():
+    x, mean, sigma = problem("far ghost")
+    plain, bounded = (runs(x, 20, epsilon=sigma / 100, sigma_bound=bound) for bound in (None, 1.1 * sigma))
+    assert_rarely(sum(not covers(result, mean) for result in bounded), 20, 0.05)
+    assert 20 * np.mean([r.cost.experiments for r in bounded]) < np.mean([r.cost.experiments for r in plain])
+
+
+def test_a_sigma_bound_that_the_pilot_refutes_is_refused():
+    with pytest.raises(ValueError, match="sigma_bound is too small"):
+        qme.estimate_mean(problem("normal")[0], epsilon=1e-3, sigma_bound=1e-4, backend="spectral", rng=0)
+
+
+@pytest.mark.parametrize("unit", [1e-300, 1e-30, 1e30, 1e290])
+def test_values_of_any_magnitude(unit):
+    x = qme.RandomVariable.from_table(unit * np.array([-4, 1, 2, 90]), [0.3, 0.3, 0.39, 0.01])
+    result = qme.estimate_mean(x, epsilon=unit * 1e-3, confidence_level=0.9999, backend="spectral", rng=0)
+    assert covers(result, 0.78 * unit)
+    assert half_width(result) <= unit * 1e-3
+
+
+@pytest.mark.parametrize("goal", [{"epsilon": 1e-6}, {"n": 1000}, {"relative_error": 1e-6}])
+def test_a_constant_returns_its_value(goal):
+    listed = qme.estimate_mean(qme.RandomVariable.from_table([2.5, 2.5], [0.4, 0.6]), **goal)
+    assert (listed.mean, *listed.confidence_interval, listed.cost.experiments) == (2.5, 2.5, 2.5, 0)
+    hidden = qme.RandomVariable.from_circuit(QuantumCircuit(2), [2.5, -1, 7, 0])
+    assert qme.estimate_mean(hidden, rng=0, **goal).mean == 2.5
+
+
+@pytest.mark.parametrize("method", ["auto", "classical", "jordan", "coordinatewise"])
+def test_estimators_never_read_probabilities(method, monkeypatch):
+    monkeypatch.setattr(Source, "probabilities", property(lambda _: pytest.fail("an estimator peeked")))
+    circuit = QuantumCircuit(2)
+    circuit.ry(1.0, 0)
+    circuit.cry(0.4, 0, 1)
+    x = qme.RandomVariable.from_circuit(circuit, [0.0, 1.0, 0.0, 9.0])
+    mean = np.sin(0.5) ** 2 * (1 + 8 * np.sin(0.2) ** 2)
+    assert covers(qme.estimate_mean(x, epsilon=0.05, confidence_level=0.999, method=method, rng=0), mean)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_bounds_that_the_proof_rests_on(seed):
+    rng = np.random.default_rng(seed)
+    values, law = rng.standard_t(1.5, size=12), rng.dirichlet(np.full(12, 0.3))
+    width = 10 ** rng.uniform(-3, 0)
+    offset = rng.uniform(-width, width)
+    centred = values - law @ values + offset
+    radius, moment = np.abs(centred).max(), law @ centred**2
+    scale = rng.choice(scales(width, radius, 1.2 * moment))
+    setting = Setting(scale, width, radius, 0.8 * moment, 1.2 * moment)
+
+    phases, weights = SecularSpectrum(scale * centred, law).whole()
+    t = np.tan(phases[-1] / 2)
+    assert abs(t) <= setting.limit
+    assert setting.mean_offset(t, upper=False) <= offset <= setting.mean_offset(t, upper=True)
+    assert weights[:-1].sum() / weights[-1] <= setting.junk
+    assert np.abs(phases[:-1]).min() >= setting.gap + 2 * np.arctan(setting.limit) - 1e-12
