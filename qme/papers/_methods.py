@@ -1,0 +1,67 @@
+"""The top of each paper's chain, as a method of ``estimate_mean``."""
+
+from dataclasses import replace
+from functools import partial
+
+from qme._accuracy import Accuracy
+from qme._estimators.protocol import Context, Estimate, Steps, reporting
+from qme._variables import RandomVariable
+from qme._variables.derived import mapped
+from qme._variables.maps import Coordinates
+from qme.papers import _multivariate, _sub_gaussian
+from qme.papers._goals import ByN, BySigma, meet
+from qme.papers._main_task import problem_3
+from qme.papers._reductions import problem_6, problem_9
+from qme.papers._running import labelled
+from qme.papers._univariate import algorithm_4, corollary_iii_14
+
+
+def kothari_odonnell_estimator(x: RandomVariable, accuracy: Accuracy, context: Context) -> Steps[Estimate]:
+    """Problem 9, or Problem 6 once σ has a bound."""
+    return _real("kothari-odonnell", x, accuracy, context, partial(problem_9, problem_3), partial(problem_6, problem_3))
+
+
+def tang_estimator(x: RandomVariable, accuracy: Accuracy, context: Context) -> Steps[Estimate]:
+    """Corollary III.15, or Algorithm 4 once σ has a bound."""
+    return _real("tang", x, accuracy, context, partial(problem_9, corollary_iii_14), algorithm_4)
+
+
+def hamoudi_estimator(x: RandomVariable, accuracy: Accuracy, context: Context) -> Steps[Estimate]:
+    """Algorithm 2."""
+    return _real("hamoudi", x, accuracy, context, _sub_gaussian.algorithm_2, _sub_gaussian.given_sigma)
+
+
+def tang_simple_estimator(x: RandomVariable, accuracy: Accuracy, context: Context) -> Steps[Estimate]:
+    """Algorithm 9 over Algorithm 6, or Algorithm 8 once tr Σ has a bound."""
+    return _vector("tang-simple", x, accuracy, context, _multivariate.algorithm_6)
+
+
+def tang_meticulous_estimator(x: RandomVariable, accuracy: Accuracy, context: Context) -> Steps[Estimate]:
+    """Algorithm 9 over Algorithm 7, or Algorithm 8 once tr Σ has a bound."""
+    return _vector("tang-meticulous", x, accuracy, context, _multivariate.algorithm_7)
+
+
+def _real(
+    method: str, x: RandomVariable, accuracy: Accuracy, context: Context, by_n: ByN, by_sigma: BySigma
+) -> Steps[Estimate]:
+    if x.shape:
+        raise ValueError(
+            f'method="{method}" needs a real variable, but this one is a vector of {x.shape[0]}; '
+            'use "tang-simple", "tang-meticulous", "chj" or "auto"'
+        )
+    return labelled(x, method, meet(x, accuracy, context, by_n, by_sigma))
+
+
+def _vector(
+    method: str, x: RandomVariable, accuracy: Accuracy, context: Context, constrained: _multivariate.Constrained
+) -> Steps[Estimate]:
+    vector = x if x.shape else mapped(x, Coordinates((0,)))
+    by_n, by_sigma = partial(_multivariate.algorithm_9, constrained), partial(_multivariate.algorithm_8, constrained)
+    steps = labelled(vector, method, meet(vector, accuracy, context, by_n, by_sigma))
+    if x.shape:
+        return (yield from steps)
+
+    def real(estimate: Estimate) -> Estimate:
+        return replace(estimate, mean=estimate.mean[0], low=estimate.low[0], high=estimate.high[0])
+
+    return real((yield from reporting(steps, real)))

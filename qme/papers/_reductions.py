@@ -1,0 +1,129 @@
+"""Kothari and O'Donnell's Problems 4 to 9, over any solution of Problem 3. Tang's Corollary III.15 uses them too."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from qme._estimators.protocol import Context, Estimate, Steps, reporting
+from qme._types import Value
+from qme._variables import RandomVariable
+from qme._variables.derived import coin, mapped
+from qme._variables.maps import Clip, Ramp, SquaredDistance
+from qme.papers._boosting import exponential_risk, hoeffding_repeats, inverse_square_risk
+from qme.papers._classical import median_of_means, sample_mean, sample_median
+from qme.papers._maps import Distance
+from qme.papers._quantile import QUANTILE, quantile
+from qme.papers._running import calibrated_if_tuned, quietly, within
+
+#: solver(x, centre, s, error, delta, context) estimates E[X] to ``error``, given that E[(X − centre)²] ≤ s².
+Solver = Callable[[RandomVariable, float, float, float, float, Context], Steps[Estimate]]
+
+
+def problem_4(solver: Solver, y: RandomVariable, n: float, delta: float, context: Context) -> Steps[Estimate]:
+    """Lemma 4.4: the mean p of a 0/1 variable to σ/n."""
+    rough = yield from quietly(solver(y, 0, 1, 1 / 4, delta / 8, context))
+    flipped = rough.mean >= 1 / 2
+    if flipped:
+        y = mapped(y, Ramp(1, 0))
+    low, high = yield from successive_halving(solver, y, 3 / 4, 1 / (4 * n**2), 3 * delta / 8, context)
+    if low > 0:
+        sigma = math.sqrt(min(low * (1 - low), high * (1 - high)))
+        p = yield from quietly(solver(y, 0, math.sqrt(high), sigma / n, delta / 2, context))
+    else:
+        p = replace(within(0.0, 0.0), high=high)
+    return replace(p, mean=1 - p.mean, low=1 - p.high, high=1 - p.low) if flipped else p
+
+
+def successive_halving(
+    solver: Solver, y: RandomVariable, bound: float, floor: float, delta: float, context: Context
+) -> Steps[tuple[float, float]]:
+    """Bounds within a factor 4 on the mean of a 0/1 variable, or 0 and a bound below ``floor``."""
+    paper, ratio = context.constants == "paper", math.sqrt(4 / 3)
+    while bound > floor:
+        coarseness = math.sqrt(bound / floor)
+        stages_left = math.floor(math.log(coarseness, ratio))
+        risk = exponential_risk(delta, coarseness, ratio) if paper else inverse_square_risk(delta, stages_left)
+        p = yield from quietly(solver(y, 0, math.sqrt(bound), bound / 4, risk, context))
+        if p.mean > bound / 2:
+            return (bound / 4, bound) if paper else (min(p.low, bound), min(p.high, bound))
+        bound = 3 / 4 * bound if paper else max(p.high, bound / 8)
+    return 0.0, bound
+
+
+def problem_5(solver: Solver, y: RandomVariable, n: float, delta: float, context: Context) -> Steps[Estimate]:
+    """Lemma 4.5: the mean μ of a variable in [0, 1] to √μ/n, by tossing a coin with bias y."""
+    return problem_4(solver, coin(y), n, delta, context)
+
+
+def problem_6(
+    solver: Solver, y: RandomVariable, sigma: float, n: float, delta: float, context: Context
+) -> Steps[Estimate]:
+    """Lemma 4.6: the mean to ``sigma``/n, given that σ ≤ ``sigma``."""
+    if sigma == 0:
+        return within((yield from sample_mean(y, 1)), 0.0)
+    m, inflation = yield from typical_value(y, delta / 4, context)
+    return (yield from solver(y, m, inflation * sigma, sigma / n, 3 * delta / 4, context))
+
+
+def typical_value(y: RandomVariable, delta: float, context: Context) -> Steps[tuple[float, float]]:
+    """Montanaro's trick: a value m, and a factor k with E[(y − m)²] ≤ (k·σ)²."""
+    if context.constants == "paper":
+        return (yield from sample_median(y, hoeffding_repeats(delta))), 4.0
+    return (yield from median_of_means(y, 4, delta, context)), math.sqrt(1 + 1 / 4)
+
+
+def problem_7(
+    solver: Solver, y: RandomVariable, m: float, cap: float, least: float, n: float, delta: float, context: Context
+) -> Steps[Estimate]:
+    """Lemma 4.7: the mean to s/n, for s² = E[(y − m)²], given that |y − m| ≤ ``cap`` and s ≥ ``least``·``cap``."""
+    z = mapped(y, SquaredDistance(m, cap))
+    low, high = yield from rough_mean(solver, z, least**2, 2, (1 / 4, 4), delta / 2, context)
+    return (yield from solver(y, m, cap * math.sqrt(high), cap * math.sqrt(low) / n, delta / 2, context))
+
+
+def rough_mean(
+    solver: Solver,
+    z: RandomVariable,
+    floor: float,
+    precision: float,
+    factors: tuple[float, float],
+    delta: float,
+    context: Context,
+) -> Steps[tuple[float, float]]:
+    """Bounds within a constant factor on the mean of a variable in [0, 1], given that it is at least ``floor``.
+
+    The papers solve Problem 5 to a relative error of 1/``precision``, and multiply the estimate by ``factors``.
+    Tuned constants stop after the successive halving, which costs 1/√E[z] and not 1/√floor.
+    """
+    if context.constants == "paper":
+        estimate = yield from problem_5(solver, z, precision / math.sqrt(floor), delta, context)
+        low, high = (factor * estimate.mean for factor in factors)
+    else:
+        low, high = yield from successive_halving(solver, coin(z), 1.0, floor, delta, context)
+    return max(low, floor), max(high, floor)
+
+
+def problem_8(solver: Solver, y: RandomVariable, m: float, n: float, delta: float, context: Context) -> Steps[Estimate]:
+    """Lemma 4.8: the mean to s/n, for s² = E[(y − m)²], by capping |y − m| at a quantile."""
+    p, inner_n = (1 / (2 * n) ** 2, 2 * n) if context.constants == "paper" else (0.2 / n**2, n / math.sqrt(0.8))
+    distance = mapped(y, Distance(m))
+    cap = yield from quantile(distance, p, delta / 4, context)
+    # At most p of the probability lies beyond the cap, and the range says how far beyond.
+    uncapped = with_tail(p * max(m - cap - y.bounds[0], 0), p * max(y.bounds[1] - m - cap, 0), context)
+    if cap == 0:
+        return uncapped(within(m, 0.0))
+    least = math.sqrt(QUANTILE[context.constants].c * p)
+    capped = problem_7(solver, mapped(y, Clip(m - cap, m + cap)), m, cap, least, inner_n, 3 * delta / 4, context)
+    return uncapped((yield from reporting(capped, uncapped)))
+
+
+def with_tail(below: Value, above: Value, context: Context) -> Callable[[Estimate], Estimate]:
+    """From an estimate for a variable that was cut at a quantile, to one for the whole of it."""
+    guarantee = calibrated_if_tuned(context)
+    return lambda cut: replace(cut, low=cut.low - below, high=cut.high + above, guarantee=guarantee)
+
+
+def problem_9(solver: Solver, y: RandomVariable, n: float, delta: float, context: Context) -> Steps[Estimate]:
+    """Theorem 1.1: the mean to σ/n, with nothing promised."""
+    m, inflation = yield from typical_value(y, delta / 8, context)
+    return (yield from problem_8(solver, y, m, inflation * n, 7 * delta / 8, context))

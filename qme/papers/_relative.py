@@ -1,0 +1,128 @@
+"""Hamoudi's sequential estimators: Theorem A.4, Proposition 5.2 and Algorithm 3, on which KO's Theorem 1.4 rests."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qme._checks import fraction
+from qme._errors import CapacityError
+from qme._estimators.protocol import Context, Estimate, Steps, near_zero
+from qme._types import Floats
+from qme._variables import RandomVariable
+from qme._variables.derived import coin
+from qme._variables.maps import Above
+from qme._variables.readouts import TableReadout
+from qme._variables.sources import Source
+from qme._variables.tables import MAX_OUTCOME_QUBITS
+from qme.circuits._boxes import add_box
+from qme.circuits._multiplexers import add_multiplexed, walsh
+from qme.papers._boosting import binomial_repeats, median, together
+from qme.papers._conditions import at_most
+from qme.papers._quantile import C1, MOST_EXPERIMENTS, sequential_amplification
+from qme.papers._running import calibrated_if_tuned, within
+
+#: estimator(x, n, delta, context) estimates E[X] to σ/n.
+Estimator = Callable[[RandomVariable, float, float, Context], Steps[Estimate]]
+
+
+@dataclass(frozen=True)
+class SequentialConstants:
+    #: T·√p is below ``least``, and it is above ``most``, each with probability at most 1/16.
+    least: float
+    most: float
+    #: The estimate of p is (typical/T)².
+    typical: float
+    #: Algorithm 3's c₁, and its c₂/log₂(16).
+    c1: float
+    c2: float
+
+
+SEQUENTIAL = {
+    "paper": SequentialConstants(least=1 / 4, most=16 * C1, typical=1, c1=4 * 16 * C1, c2=16 * 16 * C1),
+    "tuned": SequentialConstants(least=1 / 4, most=16, typical=2.3, c1=8, c2=3),
+}
+#: With tuned constants, the chance that one repetition of Algorithm 3 errs by more than ε·μ.
+TUNED_MISS = 0.1
+
+
+def sequential_estimation(y: RandomVariable, context: Context, budget: float = MOST_EXPERIMENTS) -> Steps[float]:
+    """Theorem A.4: the mean of a 0/1 variable, from the time taken to find a 1. It is 0 if ``budget`` runs out."""
+    found, spent = yield from sequential_amplification(y, Above(0.0), context, min(budget, MOST_EXPERIMENTS))
+    return 0.0 if found is None else min((SEQUENTIAL[context.constants].typical / spent) ** 2, 1.0)
+
+
+def boosted_sequential_estimation(y: RandomVariable, delta: float, context: Context) -> Steps[Estimate]:
+    """The median of enough runs of ``sequential_estimation``, with its interval. One is enough for δ = 1/8."""
+    constants = SEQUENTIAL[context.constants]
+    runs = (sequential_estimation(y, context) for _ in range(binomial_repeats(1 / 16, delta / 2)))
+    p = float(median((yield from together(runs, context.rng))))
+    low = p * (constants.least / constants.typical) ** 2
+    high = constants.most**2 * max(p / constants.typical**2, (2 / MOST_EXPERIMENTS) ** 2)
+    return Estimate(p, low, high, calibrated_if_tuned(context), "")
+
+
+def algorithm_3(
+    estimator: Estimator, x: RandomVariable, epsilon: float, delta: float, context: Context
+) -> Steps[Estimate]:
+    """The sequential (ε, δ)-estimator: the mean μ of a variable in [0, 1] to ε·μ."""
+    if x.bounds[0] == x.bounds[1]:
+        return within(x.bounds[0], 0.0)
+    constants = SEQUENTIAL[context.constants]
+    mean_coin, variance_coin = coin(x), RandomVariable(PairSource(x), TableReadout(np.array([0.0, 1.0])))
+
+    def repetition() -> Steps[float]:
+        mean = yield from sequential_estimation(mean_coin, context)
+        if mean == 0:
+            return 0.0
+        variance = yield from sequential_estimation(variance_coin, context, constants.c1 / math.sqrt(epsilon * mean))
+        n = constants.c2 * max(math.sqrt(variance) / (epsilon * mean), 1 / math.sqrt(epsilon * mean))
+        return (yield from estimator(x, n, 1 / 16, context)).mean
+
+    paper = context.constants == "paper"
+    repeats = math.ceil(32 * math.log2(1 / delta)) if paper else binomial_repeats(TUNED_MISS, delta)
+    mean = float(median((yield from together((repetition() for _ in range(repeats)), context.rng))))
+    estimate = relative(mean, epsilon, context)
+    return estimate if mean > 0 else near_zero(replace(estimate, high=(32 * C1 / MOST_EXPERIMENTS) ** 2), epsilon)
+
+
+def checked_error(relative_error: object) -> float:
+    return at_most("relative_error", fraction("relative_error", relative_error), 1, "A relative error", "ε < 1")
+
+
+def relative(mean: float, epsilon: float, context: Context) -> Estimate:
+    """The interval for μ, given that |mean − μ| ≤ ε·|μ|."""
+    low, high = sorted([mean / (1 + epsilon), mean / (1 - epsilon)])
+    return Estimate(mean, low, high, calibrated_if_tuned(context), "")
+
+
+class PairSource(Source):
+    """Two runs of P, and a last qubit that is 1 with probability (X − X′)²/2, whose mean is the variance."""
+
+    def __init__(self, x: RandomVariable) -> None:
+        self._x = x
+        self.num_qubits = 2 * x._source.num_qubits + 1
+        self.qubits = (self.num_qubits - 1,)
+        self.uses = 2 * x._source.uses
+
+    def _build(self) -> QuantumCircuit:
+        x, width = self._x, self._x._source.num_qubits
+        if 2 * len(x.qubits) > MAX_OUTCOME_QUBITS:
+            raise CapacityError(
+                f"(X − X′)²/2 is a table on {2 * len(x.qubits)} qubits, and the limit is {MAX_OUTCOME_QUBITS}; "
+                'bin the values, or use backend="spectral"'
+            )
+        angles = 2 * np.arcsin(np.abs(np.subtract.outer(x.values, x.values)).ravel() / math.sqrt(2))
+        rotation = QuantumCircuit(self.num_qubits)
+        add_multiplexed(rotation, "y", walsh(angles), [*x.qubits, *(width + qubit for qubit in x.qubits)], 2 * width)
+        circuit = QuantumCircuit(self.num_qubits)
+        add_box(circuit, "P", x._source.circuit, range(width))
+        add_box(circuit, "P", x._source.circuit, range(width, 2 * width))
+        add_box(circuit, "COIN", rotation, circuit.qubits)
+        return circuit
+
+    def _law(self) -> Floats:
+        variance = self._x._source.probabilities @ (self._x.values - self._x.exact_mean()) ** 2
+        return np.array([1 - variance, variance])
