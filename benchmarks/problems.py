@@ -45,11 +45,12 @@ def problem(name):
 
 
 VECTOR_KINDS = ["independent", "correlated", "one-hot", "unequal", "heavy-tailed"]
+NASTY_VECTORS = ["needles", "ladder", "skewed", "duplicates"]
 
 
 def vector_problem(kind, dimension, outcomes=None):
-    """A vector variable, its mean and √(tr Σ). The first four kinds have no rare value."""
-    rng = np.random.default_rng([VECTOR_KINDS.index(kind), dimension])
+    """A vector variable, its mean and √(tr Σ). Its coordinates have random offsets."""
+    rng = np.random.default_rng([(VECTOR_KINDS + NASTY_VECTORS).index(kind), dimension])
     outcomes = outcomes or max(16, 2 * dimension)
     values, law = rng.normal(size=(outcomes, dimension)), np.full(outcomes, 1 / outcomes)
     if kind == "independent":
@@ -61,10 +62,22 @@ def vector_problem(kind, dimension, outcomes=None):
         values, law = np.eye(dimension), rng.dirichlet(np.full(dimension, 4.0))
     elif kind == "unequal":
         values = values * np.geomspace(1, 1e-3, dimension)
+    elif kind == "needles":
+        # Two outcomes that no pilot sees hold most of the variance.
+        values[:2] *= [[300], [3000]]
+        law[:2] = 3e-5, 4e-7
+    elif kind == "ladder":
+        radii = 2.0 ** (np.arange(outcomes) % 14)
+        values, law = np.abs(values) * radii[:, None], radii**-2
+    elif kind == "skewed":
+        values, law = np.zeros((2, dimension)), np.array([0.999, 0.001])
+        values[1] = 1
+    elif kind == "duplicates":
+        values = np.repeat(np.exp(2 * values[:, :1]), dimension, axis=1)
     else:
         # Radii up to 100 whose chances fall as radius^−3, as in a t-distribution with three degrees of freedom.
         radii = np.geomspace(1, 100, outcomes)
-        values, law = values * radii[:, None], radii**-3 / np.sum(radii**-3)
-    values = values + rng.normal(size=dimension)
+        values, law = values * radii[:, None], radii**-3
+    values, law = values + rng.normal(size=dimension), law / law.sum()
     mean = law @ values
     return qme.RandomVariable.from_table(values, law), mean, np.sqrt(np.sum(law @ (values - mean) ** 2))

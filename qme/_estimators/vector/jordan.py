@@ -19,7 +19,8 @@ from qme._types import Floats
 from qme._variables import RandomVariable
 from qme._window import Window, kaiser_beta
 
-_MOST_SHOTS = 41
+#: Shots of one round that may fail to agree before a run starts afresh, and how often it may do so.
+_MOST_SHOTS, _ATTEMPTS = 31, 3
 #: The shots in a typical round, for predictions.
 _TYPICAL_SHOTS = 4.0
 
@@ -38,8 +39,11 @@ class Design:
 
     @property
     def reach(self) -> float:
-        """power·scale·(the round's half-width). It grows as the largest of d near-normal errors does."""
-        return max(-0.86 * float(ndtri(self.failure / (4 * self.dimension))) + 0.45, 2.4)
+        """power·scale·(the round's half-width). It grows as the largest of d near-normal errors does.
+
+        The mean of three readings has a deviation of about 0.95/reach half-widths; the rest is margin for bias.
+        """
+        return max(0.45 - float(ndtri(self.failure / (4 * self.dimension))), 2.4)
 
     @property
     def ratio(self) -> float:
@@ -54,7 +58,7 @@ class Design:
     @property
     def quorum(self) -> int:
         """By how many shots those that agree on a coordinate must outnumber the rest."""
-        return 3 + max(0, math.ceil(math.log10(self.dimension / self.failure) - 4.5))
+        return 3 + max(0, math.ceil(math.log10(max(self.dimension / 1000, 1) / self.failure) - 1.5))
 
     def steps(self, sigma: float) -> float:
         """The predicted Grover steps of all rounds, for √(tr Σ) = ``sigma``."""
@@ -99,6 +103,19 @@ def jordan(
     sigma_bound: float | None = None,
 ) -> Steps[Estimate]:
     """Estimate every coordinate of ``x`` to its entry of ``epsilon``."""
+    for _ in range(_ATTEMPTS):
+        if estimate := (yield from _descend(x, pilot, epsilon, failure, context, sigma_bound)):
+            return estimate
+    raise QMEError(
+        "shots of multidimensional phase estimation keep disagreeing, so no interval can be trusted: "
+        "the backend is too noisy for circuits this deep, or sigma_bound is too small"
+    )
+
+
+def _descend(
+    x: RandomVariable, pilot: Moments, epsilon: Floats, failure: float, context: Context, sigma_bound: float | None
+) -> Steps[Estimate | None]:
+    """Measure √(tr Σ) and refine the pilot's mean, or give up if shots disagree, as they do after a failed round."""
     centre = pilot.mean
     design = fitting_design(x, failure, context)
     # By Chebyshev's inequality, the pilot's mean is this many √(tr Σ) from the mean at most.
@@ -119,11 +136,10 @@ def jordan(
     yield estimate(width)
     for level in reversed(range(max(0, math.ceil(math.log(max(width, 1e-300), design.ratio))))):
         goal = design.ratio**level
-        centre = np.clip(
-            centre + epsilon * (yield from _refine(x, centre, epsilon, sigma, goal, design, context)),
-            *x.bounds,
-        )
-        width = goal
+        offset = yield from _refine(x, centre, epsilon, sigma, goal, design, context)
+        if offset is None:
+            return None
+        centre, width = np.clip(centre + epsilon * offset, *x.bounds), goal
         yield estimate(width)
     return estimate(width)
 
@@ -136,7 +152,7 @@ def _refine(
     goal: float,
     design: Design,
     context: Context,
-) -> Steps[Floats]:
+) -> Steps[Floats | None]:
     """One round: the mean's offset from ``centre``, to within ``goal``, by shots until all coordinates agree."""
     size = 2**design.bits
     # The last round's errors, about a quarter of its half-width each, add to the second moment.
@@ -156,10 +172,7 @@ def _refine(
         if lacking <= 0:
             return offset * goal
         lacking = min(lacking, 2)
-    raise QMEError(
-        f"{_MOST_SHOTS} shots of multidimensional phase estimation do not agree, so no interval can be trusted: "
-        "the backend is too noisy for circuits this deep, or sigma_bound is too small"
-    )
+    return None
 
 
 def _consensus(readings: Floats) -> tuple[Floats, Floats]:

@@ -59,7 +59,7 @@ def _cheapest(x: RandomVariable, accuracy: Accuracy, context: Context) -> Steps[
         costs["classical"] = shots
     sigma = max(float(np.linalg.norm(pilot.sigma / epsilon)), 1.0)
     notes: tuple[str, ...] = ()
-    surveying = 20 * x._readout.radius(pilot.mean, epsilon) / sigma
+    surveying = min(3 * sigma ** (1 / 3), 20) * x._readout.radius(pilot.mean, epsilon) / sigma
     if 2 * (Design(x.shape[0], 4, failure).steps(1.1 * sigma) + surveying) < min(costs.values()):
         try:
             design = fitting_design(x, failure, context, 6 * sigma)
