@@ -55,6 +55,10 @@ class Job:
 
     def start(self, context: Context) -> Steps[Estimate]:
         """The estimator, ready to be driven."""
+        estimate = yield from self._steps(context)
+        return replace(estimate, notes=estimate.notes + getattr(self.x, "_notes", ()))
+
+    def _steps(self, context: Context) -> Steps[Estimate]:
         module, name = METHODS[self.method]
         estimator: Estimator = getattr(import_module(module), name)
         context = replace(context, constants=self.constants, max_power=self.max_power)

@@ -22,6 +22,7 @@ from qme._parallel import run_all
 from qme._result import MeanResult
 from qme._types import Value
 from qme._variables import RandomVariable, require_variable
+from qme._variables.exact import exact_sigma
 
 __all__ = ["Summary", "Trial", "run_study", "summarize"]
 
@@ -224,8 +225,7 @@ def _truth(entry: Any) -> tuple[RandomVariable, Value, float]:
         require_variable(entry[0])
         return entry[0], entry[1], float(entry[2])
     require_variable(entry)
-    mean, law = entry.exact_mean(), entry._source.probabilities
-    return entry, mean, math.hypot(*((entry.values - mean).T * np.sqrt(law)).ravel())
+    return entry, entry.exact_mean(), exact_sigma(entry)
 
 
 def _goals(**lists: Any) -> list[tuple[str, float]]:

@@ -12,7 +12,7 @@ from qme._estimators.default.amplitude import Amplitude, steps_for
 from qme._estimators.default.knowledge import Knowledge
 from qme._estimators.default.strategy import Strategy
 from qme._estimators.protocol import Context, Estimate, Steps, measure, near_zero, reporting
-from qme._estimators.sanity import check_backend
+from qme._estimators.sanity import vouched
 from qme._requests import Arctan, HadamardTest, Sample
 from qme._types import Floats
 from qme._variables import RandomVariable
@@ -32,8 +32,7 @@ def default_estimator(x: RandomVariable, accuracy: Accuracy, context: Context) -
     if accuracy.epsilon is not None and accuracy.sigma_bound is None:
         # No method can rule out a rare extreme value in fewer steps than Grover search takes to find it.
         _require_steps(x, context, math.sqrt((greatest - least) / accuracy.epsilon))
-    yield from check_backend(x, power=1)
-    return (yield from estimate_real(x, accuracy, context))
+    return vouched(estimate_real(x, accuracy, context), x, context)
 
 
 def estimate_real(x: RandomVariable, accuracy: Accuracy, context: Context) -> Steps[Estimate]:

@@ -10,7 +10,7 @@ from qme._accuracy import Accuracy, resolution
 from qme._errors import CapacityError
 from qme._estimators.protocol import Context, Estimate, Steps, near_zero, reporting
 from qme._estimators.sampling import Moments, bernstein_estimator, bernstein_shots, sample_moments
-from qme._estimators.sanity import check_backend
+from qme._estimators.sanity import vouched
 from qme._estimators.vector.coordinatewise import coordinatewise, coordinatewise_experiments
 from qme._estimators.vector.jordan import Design, fitting_design, jordan
 from qme._estimators.vector.survey import Spread, pilot_shots
@@ -18,7 +18,7 @@ from qme._requests import Sample
 from qme._types import Floats
 from qme._variables import RandomVariable
 from qme._variables.derived import mapped
-from qme._variables.maps import Coordinate, Coordinates
+from qme._variables.maps import Coordinates
 
 #: An estimator for a vector with no constant coordinate, whose goal is one epsilon for each.
 Absolute = Callable[[RandomVariable, Accuracy, Context], Steps[Estimate]]
@@ -29,15 +29,15 @@ _ZERO = 1e-9
 
 def jordan_estimator(x: RandomVariable, accuracy: Accuracy, context: Context) -> Steps[Estimate]:
     fitting_design(_moving(x)[0], accuracy.failure, context)
-    return _any_goal(_jordan, x, accuracy, context)
+    return vouched(_any_goal(_jordan, x, accuracy, context), x, context)
 
 
 def coordinatewise_estimator(x: RandomVariable, accuracy: Accuracy, context: Context) -> Steps[Estimate]:
-    return _any_goal(coordinatewise, x, accuracy, context)
+    return vouched(_any_goal(coordinatewise, x, accuracy, context), x, context)
 
 
 def vector_auto_estimator(x: RandomVariable, accuracy: Accuracy, context: Context) -> Steps[Estimate]:
-    return _any_goal(_cheapest, x, accuracy, context)
+    return vouched(_any_goal(_cheapest, x, accuracy, context), x, context)
 
 
 def _pilot(x: RandomVariable, accuracy: Accuracy) -> Steps[Moments]:
@@ -98,7 +98,6 @@ def _any_goal(method: Absolute, x: RandomVariable, accuracy: Accuracy, context: 
         return method(moving, Accuracy(failure, epsilon, sigma_bound=accuracy.sigma_bound), context)
 
     accuracy = accuracy.with_known_sigma()
-    yield from check_backend(mapped(moving, Coordinate(0)), power=1)
     if accuracy.epsilon is not None:
         steps = to(np.ravel(accuracy.absolute(x, *x.bounds))[list(indices)], accuracy.failure)
     elif accuracy.n is not None:

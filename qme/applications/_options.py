@@ -1,0 +1,182 @@
+"""Options in the Black–Scholes model. Each variable's mean is a price today, discounted at ``rate``."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qme._checks import finite, positive, whole
+from qme._types import Floats
+from qme.applications._grids import DiscretizedVariable, on_scores, principal_axes
+from qme.applications._inputs import shaped
+
+Kind = Literal["call", "put"]
+
+GREEKS = ("price", "delta", "gamma", "vega", "theta", "rho")
+MAX_FACTORS = 366
+
+
+def european_option(
+    *,
+    spot: float,
+    strike: float,
+    volatility: float,
+    maturity: float,
+    rate: float = 0.0,
+    kind: Kind = "call",
+    qubits: int = 6,
+) -> DiscretizedVariable:
+    """A European option. ``maturity`` is in years, and ``volatility`` and ``rate`` are for one year.
+
+    >>> x = european_option(spot=100, strike=105, volatility=0.2, maturity=1, rate=0.03)
+    >>> round(x.exact_mean(), 1)
+    7.1
+    """
+    terms = _Terms(strike, maturity, rate, kind)
+    forward, spread = terms.median(spot, volatility), volatility * math.sqrt(maturity)
+    edge = math.log(strike / forward) / spread
+    return on_scores(lambda z: terms.payoff(forward * np.exp(spread * z[:, 0])), [1.0], qubits, edge=edge)
+
+
+def european_greeks(
+    *,
+    spot: float,
+    strike: float,
+    volatility: float,
+    maturity: float,
+    rate: float = 0.0,
+    kind: Kind = "call",
+    qubits: int = 6,
+) -> DiscretizedVariable:
+    """The price, delta, gamma, vega, theta and rho of :func:`european_option`, as one vector.
+
+    They are plain derivatives: for a unit of volatility or rate, and a year of time passing. Each is the
+    derivative of the payoff along a path, but gamma, which weights delta's by a likelihood ratio.
+    """
+    terms = _Terms(strike, maturity, rate, kind)
+    forward, root = terms.median(spot, volatility), math.sqrt(maturity)
+
+    def greeks(scores: Floats) -> Floats:
+        z = scores[:, 0]
+        final = forward * np.exp(volatility * root * z)
+        price = terms.payoff(final)
+        slope = terms.sign * terms.discount * final * (price > 0)  # the derivative in the final price's logarithm
+        delta = slope / spot
+        gamma = delta / spot * (z / (volatility * root) - 1)
+        vega = slope * (root * z - volatility * maturity)
+        theta = rate * price - slope * (rate - volatility**2 / 2 + volatility * z / (2 * root))
+        return np.column_stack([price, delta, gamma, vega, theta, maturity * (slope - price)])
+
+    return on_scores(greeks, [1.0], qubits, GREEKS, edge=math.log(strike / forward) / (volatility * root))
+
+
+def basket_option(
+    *,
+    spots: ArrayLike,
+    strike: float,
+    volatilities: ArrayLike,
+    maturity: float,
+    correlation: ArrayLike = 0.0,
+    weights: ArrayLike | None = None,
+    rate: float = 0.0,
+    kind: Kind = "call",
+    qubits: int = 7,
+) -> DiscretizedVariable:
+    """A European option on Σ weights·prices, by default the average.
+
+    ``correlation`` is a matrix, or one number for every pair. The principal axes of the returns share ``qubits``.
+    """
+    terms = _Terms(strike, maturity, rate, kind)
+    starts = shaped("spots", spots, None)
+    size = _factors("spots", len(starts))
+    spreads = shaped("volatilities", volatilities, size)
+    holdings = np.full(size, 1 / size) if weights is None else shaped("weights", weights, size)
+    forwards = np.array([terms.median(*pair) for pair in zip(starts, spreads, strict=True)])
+    axes, _ = principal_axes(_correlations(correlation, size) * np.outer(spreads, spreads) * maturity)
+    return _on_weighted_sum(terms, holdings * forwards, axes, qubits)
+
+
+def asian_option(
+    *,
+    spot: float,
+    strike: float,
+    volatility: float,
+    maturity: float,
+    dates: int,
+    rate: float = 0.0,
+    kind: Kind = "call",
+    qubits: int = 7,
+) -> DiscretizedVariable:
+    """An option on the arithmetic mean of the price at ``dates`` evenly spaced dates, the last at maturity.
+
+    The principal axes of the path share ``qubits``, so a few qubits serve many dates.
+    """
+    terms = _Terms(strike, maturity, rate, kind)
+    fractions = np.arange(1, _factors("dates", dates) + 1) / dates
+    forwards = spot * (terms.median(spot, volatility) / spot) ** fractions
+    axes, _ = principal_axes(volatility**2 * maturity * np.minimum.outer(fractions, fractions))
+    return _on_weighted_sum(terms, forwards / dates, axes, qubits)
+
+
+@dataclass(frozen=True)
+class _Terms:
+    strike: float
+    maturity: float
+    rate: float
+    kind: Kind
+
+    def __post_init__(self) -> None:
+        positive("strike", self.strike)
+        if abs(finite("rate", self.rate)) * positive("maturity", self.maturity) > 100:
+            raise ValueError(f"rate·maturity is {self.rate * self.maturity:g}; give the rate as a fraction a year")
+        if self.kind not in ("call", "put"):
+            raise ValueError(f'kind must be "call" or "put", not {self.kind!r}')
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.kind == "call" else -1
+
+    @property
+    def discount(self) -> float:
+        return math.exp(-self.rate * self.maturity)
+
+    def median(self, spot: float, volatility: float) -> float:
+        """The median of a price at maturity."""
+        if positive("volatility", volatility) * math.sqrt(self.maturity) > 4:
+            raise ValueError(
+                f"volatility·√maturity is {volatility * math.sqrt(self.maturity):g}, and the limit is 4; "
+                "give the volatility as a fraction, such as 0.2 for 20%, and the maturity in years"
+            )
+        return positive("spot", spot) * math.exp((self.rate - volatility**2 / 2) * self.maturity)
+
+    def payoff(self, underlying: Floats) -> Floats:
+        return self.discount * np.maximum(self.sign * (underlying - self.strike), 0.0)
+
+
+def _on_weighted_sum(terms: _Terms, amounts: Floats, axes: Floats, qubits: int) -> DiscretizedVariable:
+    """The option on Σ amounts·exp(axes·z). The scores are turned so that the first moves the sum most."""
+    turn = np.linalg.qr(np.column_stack([amounts @ axes, np.eye(len(axes))]))[0]
+    first = axes @ turn[:, 0]
+    rest, _ = principal_axes(axes @ axes.T - np.outer(first, first))
+    axes = np.column_stack([first, rest[:, :-1]])
+    # The other axes move the sum only at second order.
+    spreads = np.append(abs(amounts @ first) + np.abs(amounts) @ first**2, np.abs(amounts) @ rest[:, :-1] ** 2)
+    return on_scores(lambda z: terms.payoff(np.exp(z @ axes.T) @ amounts), spreads, qubits)
+
+
+def _factors(name: str, count: int) -> int:
+    if whole(name, count, 1) > MAX_FACTORS:
+        raise ValueError(f"there are {count} {name}, and the limit is {MAX_FACTORS}")
+    return count
+
+
+def _correlations(correlation: ArrayLike, size: int) -> Floats:
+    if np.ndim(correlation) == 0:
+        matrix = np.where(np.eye(size), 1.0, finite("correlation", correlation))
+    else:
+        matrix = shaped("correlation", correlation, size, size)
+    if not (np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1)) or np.linalg.eigvalsh(matrix)[0] < -1e-9:
+        raise ValueError("correlation must be symmetric and positive semidefinite, with ones on its diagonal")
+    return matrix

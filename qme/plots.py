@@ -1,0 +1,186 @@
+"""Pictures of results, studies and the Grover gate. They need matplotlib, which is the ``plot`` extra."""
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from qme._checks import finite, fraction, whole
+from qme._display import printable
+from qme._requests import Arctan
+from qme._result import MeanResult
+from qme._variables import RandomVariable, require_real
+from qme._variables.exact import exact_sigma
+from qme._window import reach_for
+from qme.backends._spectral.spectrum import spectrum_of
+from qme.studies import Summary, Trial, summarize
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+__all__ = ["error_against_cost", "intervals", "rotating_points", "spectrum"]
+
+MAX_SPECTRUM_OUTCOMES = 2**13
+MAX_POINTS = 2**10
+MAX_PANELS = 48
+_MAX_STEPS = 10**5
+
+
+def intervals(result: MeanResult, *, exact: Any = None, coordinate: int | str = 0, ax: "Axes | None" = None) -> "Axes":
+    """The interval round by round, as a distance from the final estimate, against the experiments so far.
+
+    ``exact`` marks the true mean. For a vector, ``coordinate`` is a position or a label.
+    """
+    if not isinstance(result, MeanResult):
+        raise TypeError(f"result must be a MeanResult, not {type(result).__name__}")
+    labels = list(result.labels or [])
+    index = labels.index(coordinate) if isinstance(coordinate, str) and coordinate in labels else coordinate
+    if isinstance(index, str) or whole("coordinate", index) >= np.size(result.mean):
+        raise ValueError(f"the result has no coordinate {coordinate!r}")
+    mean = np.ravel(result.mean)[index]
+    spent = np.cumsum([entry.experiments for entry in result.rounds]).tolist()
+    history = [(cost, *entry.interval) for cost, entry in zip(spent, result.rounds, strict=True) if entry.interval]
+    if not history:
+        raise ValueError("the result has no rounds to plot")
+    costs, lows, highs = np.array(
+        [(cost, np.ravel(low)[index], np.ravel(high)[index]) for cost, low, high in history]
+    ).T
+
+    ax = _axes(ax)
+    ax.set_xscale("log")
+    final = max(highs[-1] - lows[-1], 1e-12 * np.max(highs - lows)) or 1.0
+    ax.set_yscale("symlog", linthresh=10.0 ** math.ceil(math.log10(final)))
+    ax.fill_between(costs, lows - mean, highs - mean, step="post", alpha=0.15, linewidth=0)
+    ax.vlines(costs, lows - mean, highs - mean, linewidth=2.5, label=f"{100 * result.confidence_level:g}% interval")
+    if exact is not None:
+        ax.axhline(np.ravel(exact)[index] - mean, color="black", linestyle="--", linewidth=1, label="exact mean")
+    name = printable(labels[index]) if labels else "mean"
+    ax.set_title(f"{name}: {mean:.6g}", parse_math=False)
+    ax.set(xlabel="experiments so far", ylabel="distance from the final estimate")
+    ax.legend(frameon=False)
+    return ax
+
+
+def error_against_cost(
+    rows: Iterable[Trial | Summary],
+    x: RandomVariable | None = None,
+    *,
+    confidence_level: float = 0.95,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """A study's intervals against its experiments, with a line for each variable and method.
+
+    Given the real variable ``x``, two lines are computed from its exact law: plain sampling by the central limit
+    theorem, and amplitude estimation at its best, which is one shot with the ideal window.
+    """
+    rows = list(rows)
+    if not rows or not all(isinstance(row, Trial | Summary) for row in rows):
+        raise ValueError("rows must be the trials or the summary of a study")
+    lines = [row for row in rows if isinstance(row, Summary)] + summarize(r for r in rows if isinstance(r, Trial))
+    series: dict[tuple[str, str], list[tuple[float, float]]] = {}
+    for line in lines:
+        if line.experiments > 0 and line.half_width > 0:
+            series.setdefault((line.variable, line.method), []).append((line.experiments, line.half_width))
+    if not series:
+        raise ValueError("no run of the study has both a cost and an interval")
+    failure = 1 - fraction("confidence_level", confidence_level)
+    if x is not None:
+        require_real(x, "the lines for sampling and amplitude estimation")
+
+    ax = _axes(ax)
+    several = len({variable for variable, _ in series}) > 1
+    drawn = [
+        ax.loglog(*zip(*sorted(points), strict=True), "o-", label=f"{variable}, {method}" if several else method)[0]
+        for (variable, method), points in series.items()
+    ]
+    if x is not None:
+        costs, mean, (least, greatest) = np.array(ax.get_xlim()), x.exact_mean(), x.bounds
+        sampling = -ndtri(failure / 2) * exact_sigma(x) / np.sqrt(costs)
+        amplitude = 2 * reach_for(failure) * math.sqrt(mean - least) * math.sqrt(greatest - mean) / costs
+        drawn += ax.loglog(costs, sampling, ":", color="grey", label="plain sampling", scalex=False)
+        drawn += ax.loglog(costs, amplitude, "--", color="grey", label="ideal amplitude estimation", scalex=False)
+    ax.set(xlabel="experiments (uses of the circuit)", ylabel="half-width of the interval")
+    for text in ax.legend(drawn, [f" {printable(str(line.get_label()))}" for line in drawn], frameon=False).get_texts():
+        text.set_parse_math(False)
+    return ax
+
+
+def spectrum(x: RandomVariable, shift: float = 0.0, scale: float = 1.0, *, ax: "Axes | None" = None) -> "Axes":
+    """The eigenphases of ``grover_gate(x, shift, scale)`` and their weights in the start state, from the exact law."""
+    oracle = _oracle(x, shift, scale, MAX_SPECTRUM_OUTCOMES)
+    phases, weights = spectrum_of(x, oracle).whole()
+    floor = max(min(weights.min() / 3, 1e-2), 1e-8)
+    ax = _axes(ax)
+    ax.vlines(phases, floor, np.maximum(weights, floor), linewidth=1)
+    ax.semilogy(phases, weights, "o", markersize=4, label="eigenphases")
+    ax.axvline(2 * math.atan(scale * (x.exact_mean() - shift)), color="black", linestyle="--", linewidth=1)
+    ax.lines[-1].set_label("2·arctan(scale·(mean − shift))")
+    ax.set_xticks(np.linspace(-math.pi, math.pi, 5), ["−π", "−π/2", "0", "π/2", "π"])
+    ax.set(xlim=(-3.3, 3.3), ylim=(floor, 3), xlabel="eigenphase of G", ylabel="weight in the start state")
+    ax.legend(frameon=False, loc="upper left")
+    return ax
+
+
+def rotating_points(
+    x: RandomVariable, steps: int | Iterable[int] = 8, shift: float = 0.0, scale: float = 1.0
+) -> "Figure":
+    """Each outcome's amplitude in the complex plane, step by step, as in Kothari–O'Donnell's Figures 2 and 3.
+
+    ROT turns each point by its own angle, and REFL reflects all through their barycentre, the black diamond.
+    ``steps`` is the last step to show, or a list of steps. The paper's sign is ``scale=-1``.
+    """
+    oracle = _oracle(x, shift, scale, MAX_POINTS)
+    last = None if isinstance(steps, Iterable) else whole("steps", steps)
+    listed = [whole("each of steps", step) for step in steps] if isinstance(steps, Iterable) else []
+    shown = sorted(set(listed)) if last is None else range(last + 1)
+    if not 0 < len(shown) <= MAX_PANELS or shown[-1] > _MAX_STEPS:
+        raise ValueError(f"steps must name between 1 and {MAX_PANELS} steps, none beyond {_MAX_STEPS:,}")
+    law = x._source.probabilities
+    values, law = x.values[law > 0], law[law > 0]
+    turns, points, frames = np.exp(1j * oracle.angles(values)), np.ones(len(law), complex), {}
+    for step in range(shown[-1] + 1):
+        if step in shown:
+            frames[step] = points
+        points = 2 * law @ (turns * points) - turns * points
+
+    columns = math.ceil(len(shown) / math.ceil(len(shown) / 5)) if len(shown) != 9 else 3
+    size = math.ceil(len(shown) / columns), columns
+    figure, grid = _pyplot().subplots(
+        *size, figsize=(2.2 * size[1] + 0.8, 2.3 * size[0]), squeeze=False, layout="constrained"
+    )
+    reach = 1.15 * min(max(np.abs(frame).max() for frame in frames.values()), 4)
+    circle = np.exp(2j * math.pi * np.linspace(0, 1, 100))
+    for ax in grid.flat:
+        ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+        ax.set_axis_off()
+    for ax, (step, points) in zip(grid.flat, frames.items(), strict=False):
+        centre = law @ points
+        ax.plot(circle.real, circle.imag, [-reach, reach], [0, 0], [0, 0], [-reach, reach], color="0.85", zorder=0)
+        ax.plot([0, centre.real], [0, centre.imag], color="black", linewidth=1, zorder=1)
+        dots = ax.scatter(points.real, points.imag, 8 + 40 * law / law.max(), values, zorder=2)
+        ax.plot(centre.real, centre.imag, "D", color="black", markersize=5, zorder=3)
+        ax.set_title(f"step {step}", fontsize="medium")
+    figure.colorbar(dots, ax=grid, label="value of the outcome", shrink=0.7)
+    return figure
+
+
+def _oracle(x: RandomVariable, shift: float, scale: float, most: int) -> Arctan:
+    require_real(x, "this plot")
+    if 2 ** len(x.qubits) > most:
+        raise ValueError(f"this plot takes at most {most:,} outcomes, and the variable has 2^{len(x.qubits)}")
+    return Arctan(finite("shift", shift), finite("scale", scale))
+
+
+def _axes(ax: "Axes | None") -> "Axes":
+    return _pyplot().subplots(figsize=(6.4, 4), layout="constrained")[1] if ax is None else ax
+
+
+def _pyplot() -> Any:
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError('plots need matplotlib: install it, or qme\'s "plot" extra') from error
+    return pyplot
