@@ -4,7 +4,6 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.spatial.distance import cdist
 from scipy.special import betaincinv
 
 from qme._estimators.classical import median_design
@@ -60,7 +59,7 @@ def robust_centre(points: Floats) -> Floats:
         leverage = np.linalg.eigh(centred @ centred.T)[1][:, -1]  # along the direction of most spread
         kept = np.delete(kept, np.abs(leverage).argmax(), axis=0)
     candidates = np.vstack([kept.mean(axis=0), scaled])
-    radii = np.sort(cdist(candidates, scaled), axis=1)[:, len(points) // 2]
+    radii = np.array([np.sort(np.linalg.norm(scaled - point, axis=1))[len(points) // 2] for point in candidates])
     return origin + unit * candidates[radii.argmin()]
 
 

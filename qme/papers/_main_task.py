@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Literal
 
 import numpy as np
-from scipy.stats import binom
+from scipy.special import bdtr, bdtrc
 
 from qme._estimators.protocol import Context, Estimate, Steps, measure
 from qme._requests import Arctan, HadamardTest, PhaseEstimation, Request
@@ -135,5 +135,5 @@ def _vote(near: float, far: float, delta: float) -> tuple[int, float]:
     share = odds / (odds + math.log(far / near))  # where the two likelihoods cross
     shots = np.arange(1, 20 + math.ceil(math.log(1 / delta) / (2 * min(share - near, far - share) ** 2)))
     ones = np.floor(share * shots)
-    errors = np.maximum(binom.sf(ones, shots, near), binom.cdf(ones, shots, far))
+    errors = np.maximum(bdtrc(ones, shots, near), bdtr(ones, shots, far))
     return int(shots[np.argmax(errors <= delta)]), share

@@ -5,6 +5,7 @@ from functools import partial
 
 from qme._accuracy import Accuracy
 from qme._estimators.protocol import Context, Estimate, Steps, reporting
+from qme._estimators.sanity import vouched
 from qme._variables import RandomVariable
 from qme._variables.derived import mapped
 from qme._variables.maps import Coordinates
@@ -49,7 +50,7 @@ def _real(
             f'method="{method}" needs a real variable, but this one is a vector of {x.shape[0]}; '
             'use "tang-simple", "tang-meticulous", "chj" or "auto"'
         )
-    return labelled(x, method, meet(x, accuracy, context, by_n, by_sigma))
+    return _met(method, x, accuracy, context, by_n, by_sigma)
 
 
 def _vector(
@@ -57,7 +58,7 @@ def _vector(
 ) -> Steps[Estimate]:
     vector = x if x.shape else mapped(x, Coordinates((0,)))
     by_n, by_sigma = partial(_multivariate.algorithm_9, constrained), partial(_multivariate.algorithm_8, constrained)
-    steps = labelled(vector, method, meet(vector, accuracy, context, by_n, by_sigma))
+    steps = _met(method, vector, accuracy, context, by_n, by_sigma)
     if x.shape:
         return (yield from steps)
 
@@ -65,3 +66,9 @@ def _vector(
         return replace(estimate, mean=estimate.mean[0], low=estimate.low[0], high=estimate.high[0])
 
     return real((yield from reporting(steps, real)))
+
+
+def _met(
+    method: str, x: RandomVariable, accuracy: Accuracy, context: Context, by_n: ByN, by_sigma: BySigma
+) -> Steps[Estimate]:
+    return vouched(labelled(x, method, meet(x, accuracy, context, by_n, by_sigma)), x, context)

@@ -19,7 +19,7 @@ from qme.papers._maps import Distance, Truncated
 from qme.papers._meticulous.request import MeticulousEstimation
 from qme.papers._quantile import QUANTILE, quantile
 from qme.papers._readout import REACH, bits_for, kaiser
-from qme.papers._reductions import rough_mean, with_tail
+from qme.papers._reductions import problem_5, rough_mean, with_tail
 from qme.papers._running import Constants, afford, calibrated_if_tuned, within
 from qme.papers._univariate import Refinement, corollary_iii_14, refinements, shrinking
 
@@ -29,7 +29,7 @@ NEAR = 2 / 15 * math.sqrt(10 * D)
 #: With tuned constants: the qubits of an axis, the factor by which a round cuts the error, and Algorithm 8's ε₀/σ₀.
 _BITS, RATIO, _TUNED_NEAR = 4, 3, 1 / 2
 #: With tuned constants, the chance that one shot misses in one coordinate.
-SIMPLE_MISS, METICULOUS_MISS = 0.06, 0.15
+SIMPLE_MISS, METICULOUS_MISS = 0.06, 0.12
 
 #: Tang's 𝒜(x, guess, sigma, start, error, delta, context): every coordinate to ``error``, given that
 #: √(tr Σ) ≤ sigma and ‖μ − guess‖₂ ≤ start.
@@ -192,7 +192,11 @@ def algorithm_9(
 
     y = mapped(x, Truncated(centre, radius))
     squares, floor = mapped(y, SquaredNorm(centre, (radius,) * len(centre))), QUANTILE[context.constants].c * p
-    low, high = yield from rough_mean(corollary_iii_14, squares, floor, 3, (3 / 4, 3 / 2), delta / 4, context)
+    if context.constants == "paper":  # Lemma IV.12
+        moment = (yield from problem_5(corollary_iii_14, squares, 3 / math.sqrt(floor), delta / 4, context)).mean
+        low, high = max(3 / 4 * moment, floor), max(3 / 2 * moment, 2 * floor)
+    else:
+        low, high = yield from rough_mean(corollary_iii_14, squares, floor, delta / 4, context)
     steps = algorithm_8(constrained, y, radius * math.sqrt(high), inner_n * math.sqrt(high / low), delta / 4, context)
     return untruncated((yield from reporting(steps, untruncated)))
 

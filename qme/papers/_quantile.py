@@ -31,7 +31,7 @@ class QuantileConstants:
 
 QUANTILE = {
     "paper": QuantileConstants(growth=1.1, budget=190 * C1, c=(C0 / (191 * C1)) ** 2),
-    "tuned": QuantileConstants(growth=1.4, budget=9.0, c=1 / 300),
+    "tuned": QuantileConstants(growth=1.4, budget=9.5, c=1 / 350),
 }
 #: With tuned constants, the chance that one repetition ends too low, and the chance that it ends too high.
 TUNED_MISS = 0.1

@@ -77,29 +77,15 @@ def problem_7(
 ) -> Steps[Estimate]:
     """Lemma 4.7: the mean to s/n, for s² = E[(y − m)²], given that |y − m| ≤ ``cap`` and s ≥ ``least``·``cap``."""
     z = mapped(y, SquaredDistance(m, cap))
-    low, high = yield from rough_mean(solver, z, least**2, 2, (1 / 4, 4), delta / 2, context)
+    low, high = yield from rough_mean(solver, z, least**2, delta / 2, context)
     return (yield from solver(y, m, cap * math.sqrt(high), cap * math.sqrt(low) / n, delta / 2, context))
 
 
 def rough_mean(
-    solver: Solver,
-    z: RandomVariable,
-    floor: float,
-    precision: float,
-    factors: tuple[float, float],
-    delta: float,
-    context: Context,
+    solver: Solver, z: RandomVariable, floor: float, delta: float, context: Context
 ) -> Steps[tuple[float, float]]:
-    """Bounds within a constant factor on the mean of a variable in [0, 1], given that it is at least ``floor``.
-
-    The papers solve Problem 5 to a relative error of 1/``precision``, and multiply the estimate by ``factors``.
-    Tuned constants stop after the successive halving, which costs 1/√E[z] and not 1/√floor.
-    """
-    if context.constants == "paper":
-        estimate = yield from problem_5(solver, z, precision / math.sqrt(floor), delta, context)
-        low, high = (factor * estimate.mean for factor in factors)
-    else:
-        low, high = yield from successive_halving(solver, coin(z), 1.0, floor, delta, context)
+    """Bounds within a factor 4 on the mean of a variable in [0, 1], or ``floor`` for both if it is below that."""
+    low, high = yield from successive_halving(solver, coin(z), 1.0, floor, delta, context)
     return max(low, floor), max(high, floor)
 
 

@@ -21,18 +21,19 @@ from qme.circuits._boxes import add_box
 from qme.circuits._multiplexers import add_multiplexed, walsh
 from qme.papers._boosting import binomial_repeats, median, together
 from qme.papers._conditions import at_most
-from qme.papers._quantile import C1, MOST_EXPERIMENTS, sequential_amplification
+from qme.papers._quantile import MOST_EXPERIMENTS, sequential_amplification
 from qme.papers._running import calibrated_if_tuned, within
 
 #: estimator(x, n, delta, context) estimates E[X] to σ/n.
 Estimator = Callable[[RandomVariable, float, float, Context], Steps[Estimate]]
 
 
+#: In a search for a probability p, T·√p is below LEAST, and it is above MOST, each with probability at most 1/16.
+LEAST, MOST = 1 / 4, 25
+
+
 @dataclass(frozen=True)
 class SequentialConstants:
-    #: T·√p is below ``least``, and it is above ``most``, each with probability at most 1/16.
-    least: float
-    most: float
     #: The estimate of p is (typical/T)².
     typical: float
     #: Algorithm 3's c₁, and its c₂/log₂(16).
@@ -41,8 +42,8 @@ class SequentialConstants:
 
 
 SEQUENTIAL = {
-    "paper": SequentialConstants(least=1 / 4, most=16 * C1, typical=1, c1=4 * 16 * C1, c2=16 * 16 * C1),
-    "tuned": SequentialConstants(least=1 / 4, most=16, typical=2.3, c1=8, c2=3),
+    "paper": SequentialConstants(typical=1, c1=MOST / LEAST, c2=MOST / LEAST**2),
+    "tuned": SequentialConstants(typical=2.3, c1=8, c2=3),
 }
 #: With tuned constants, the chance that one repetition of Algorithm 3 errs by more than ε·μ.
 TUNED_MISS = 0.1
@@ -55,13 +56,11 @@ def sequential_estimation(y: RandomVariable, context: Context, budget: float = M
 
 
 def boosted_sequential_estimation(y: RandomVariable, delta: float, context: Context) -> Steps[Estimate]:
-    """The median of enough runs of ``sequential_estimation``, with its interval. One is enough for δ = 1/8."""
-    constants = SEQUENTIAL[context.constants]
-    runs = (sequential_estimation(y, context) for _ in range(binomial_repeats(1 / 16, delta / 2)))
-    p = float(median((yield from together(runs, context.rng))))
-    low = p * (constants.least / constants.typical) ** 2
-    high = constants.most**2 * max(p / constants.typical**2, (2 / MOST_EXPERIMENTS) ** 2)
-    return Estimate(p, low, high, calibrated_if_tuned(context), "")
+    """The median of enough runs of Theorem A.4, with its interval. One run is enough for δ = 1/8."""
+    runs = (sequential_amplification(y, Above(0.0), context) for _ in range(binomial_repeats(1 / 16, delta / 2)))
+    time = median([math.inf if found is None else spent for found, spent in (yield from together(runs, context.rng))])
+    p = (SEQUENTIAL[context.constants].typical / time) ** 2
+    return Estimate(p, (LEAST / time) ** 2, (MOST / min(time, MOST_EXPERIMENTS)) ** 2, "proved", "")
 
 
 def algorithm_3(
@@ -85,7 +84,7 @@ def algorithm_3(
     repeats = math.ceil(32 * math.log2(1 / delta)) if paper else binomial_repeats(TUNED_MISS, delta)
     mean = float(median((yield from together((repetition() for _ in range(repeats)), context.rng))))
     estimate = relative(mean, epsilon, context)
-    return estimate if mean > 0 else near_zero(replace(estimate, high=(32 * C1 / MOST_EXPERIMENTS) ** 2), epsilon)
+    return estimate if mean > 0 else near_zero(replace(estimate, high=(MOST / MOST_EXPERIMENTS) ** 2), epsilon)
 
 
 def checked_error(relative_error: object) -> float:

@@ -106,7 +106,7 @@ def estimate_quantile(x: RandomVariable, p: float, **options: Any) -> Answer:
     """Algorithm 1: a value that X exceeds with probability below ``p``, in O(1/√p) experiments.
 
     With Q(p) the greatest value that X reaches with probability p or more, ``value`` lies between Q(p) and Q(c·p).
-    So it is a safe upper quantile, not a sharp one: c is 1/300 with tuned constants. It takes ``confidence_level``,
+    So it is a safe upper quantile, not a sharp one: c is 1/350 with tuned constants. It takes ``confidence_level``,
     ``constants``, ``backend`` and ``rng``, as :func:`qme.estimate_mean` does.
 
     >>> x = RandomVariable.from_table([0, 1, 50, 900], [0.7, 0.299, 0.001 - 1e-9, 1e-9])
