@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test clean
+.PHONY: run test circuits clean
 
 run: .venv/.runtime
 	$(BIN)/python examples/price_call.py
@@ -12,6 +12,9 @@ test: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
+
+circuits: .venv/.runtime
+	for script in circuits/*.py; do $(BIN)/python $$script > $${script%.py}.qasm || exit 1; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

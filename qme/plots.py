@@ -52,7 +52,7 @@ def intervals(result: MeanResult, *, exact: Any = None, coordinate: int | str = 
     ax = _axes(ax)
     ax.set_xscale("log")
     final = max(highs[-1] - lows[-1], 1e-12 * np.max(highs - lows)) or 1.0
-    ax.set_yscale("symlog", linthresh=10.0 ** math.ceil(math.log10(final)))
+    ax.set_yscale("symlog", linthresh=10.0 ** math.ceil(math.log10(final / 2)))
     ax.fill_between(costs, lows - mean, highs - mean, step="post", alpha=0.15, linewidth=0)
     ax.vlines(costs, lows - mean, highs - mean, linewidth=2.5, label=f"{100 * result.confidence_level:g}% interval")
     if exact is not None:
@@ -100,8 +100,9 @@ def error_against_cost(
         costs, mean, (least, greatest) = np.array(ax.get_xlim()), x.exact_mean(), x.bounds
         sampling = -ndtri(failure / 2) * exact_sigma(x) / np.sqrt(costs)
         amplitude = 2 * reach_for(failure) * math.sqrt(mean - least) * math.sqrt(greatest - mean) / costs
-        drawn += ax.loglog(costs, sampling, ":", color="grey", label="plain sampling", scalex=False)
-        drawn += ax.loglog(costs, amplitude, "--", color="grey", label="ideal amplitude estimation", scalex=False)
+        ax.set(xlim=costs, ylim=ax.get_ylim())
+        drawn += ax.loglog(costs, sampling, ":", color="grey", label="plain sampling")
+        drawn += ax.loglog(costs, amplitude, "--", color="grey", label="ideal amplitude estimation")
     ax.set(xlabel="experiments (uses of the circuit)", ylabel="half-width of the interval")
     for text in ax.legend(drawn, [f" {printable(str(line.get_label()))}" for line in drawn], frameon=False).get_texts():
         text.set_parse_math(False)
@@ -119,7 +120,7 @@ def spectrum(x: RandomVariable, shift: float = 0.0, scale: float = 1.0, *, ax: "
     ax.axvline(2 * math.atan(scale * (x.exact_mean() - shift)), color="black", linestyle="--", linewidth=1)
     ax.lines[-1].set_label("2·arctan(scale·(mean − shift))")
     ax.set_xticks(np.linspace(-math.pi, math.pi, 5), ["−π", "−π/2", "0", "π/2", "π"])
-    ax.set(xlim=(-3.3, 3.3), ylim=(floor, 3), xlabel="eigenphase of G", ylabel="weight in the start state")
+    ax.set(xlim=(-3.3, 3.3), ylim=(floor, 10), xlabel="eigenphase of G", ylabel="weight in the start state")
     ax.legend(frameon=False, loc="upper left")
     return ax
 

@@ -82,7 +82,7 @@ def _axis(bits: int, reach: float, edge: float | None) -> tuple[Floats, Floats]:
 
 
 def _grid(axes: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
-    law = reduce(np.kron, [weights for _, weights in axes])
+    law = reduce(lambda first, second: np.outer(first, second).ravel(), [weights for _, weights in axes])
     scores, repeats = np.empty((len(law), len(axes))), len(law)
     for column, (points, _) in enumerate(axes):
         repeats //= len(points)

@@ -33,7 +33,7 @@ def boltzmann_update(
     def statistics(v: Floats, h: Floats) -> Floats:
         return np.hstack([(v[:, :, None] * h[:, None, :]).reshape(len(v), -1), v, h])
 
-    states = np.arange(2 ** (visible + hidden))[:, None] >> np.arange(visible + hidden) & 1
+    states = (np.arange(2 ** (visible + hidden))[:, None] >> np.arange(visible + hidden) & 1).astype(float)
     model = statistics(states[:, :visible], states[:, visible:])
     law = softmax(model @ np.concatenate([w.ravel(), a, b]))
     labels = [f"weights[{i},{j}]" for i, j in np.ndindex(w.shape)]

@@ -55,7 +55,8 @@ def _by_random_group(state: QuantumCircuit, sums: list[SparsePauliOp]) -> Random
         x[index], z[index] = group.x.any(axis=0), group.z.any(axis=0)
         places.update(dict.fromkeys(group.to_labels(), index))
     masks = (terms.paulis.x | terms.paulis.z) @ (1 << np.arange(width))
-    np.add.at(spectra, (masks, [places[label] for label in terms.paulis.to_labels()], owners), terms.coeffs.real)
+    for mask, label, owner, coefficient in zip(masks, terms.paulis.to_labels(), owners, terms.coeffs, strict=True):
+        spectra[mask, places[label], owner] += coefficient.real
     constants, spectra[0] = spectra[0].sum(axis=0), 0
     # Chances in proportion to the groups' sizes make the total variance least.
     sizes = np.sqrt((spectra**2).sum(axis=(0, 2)))
