@@ -1,0 +1,109 @@
+"""Values that are given only as phases, P_X|ω⟩|j⟩ = e^(i·X(ω)_j)|ω⟩|j⟩ (Cornelissen, Hamoudi and Jerbi)."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Gate
+from qiskit.quantum_info import Statevector
+
+from qme._checks import whole
+from qme._errors import CapacityError
+from qme._types import Floats
+from qme._variables.readouts import Readout
+from qme._variables.user_circuits import unitary_part
+
+#: Every coordinate lies within this of zero.
+BOUND = 0.25
+#: The limit on gates times amplitudes in simulating an oracle, which is some ten seconds.
+_MAX_WORK = 1e9
+_MAX_GATES = 10**6
+_ROUNDING = 1e-9
+
+
+class PhaseReadout(Readout):
+    """An oracle on the outcome's qubits, then the coordinate's, then any workspace. No value can be read."""
+
+    def __init__(self, oracle: Any, outcome_qubits: int, dimension: int) -> None:
+        self.dimension = whole("dimension", dimension, 1)
+        self.outcome_qubits = outcome_qubits
+        self.index_qubits = (self.dimension - 1).bit_length()
+        self.oracle = checked_unitary("oracle", oracle)
+        if self.oracle.num_qubits < outcome_qubits + self.index_qubits:
+            raise ValueError(
+                f"oracle has {self.oracle.num_qubits} qubits, but needs {outcome_qubits} for the outcome and then "
+                f"{self.index_qubits} for the index of one of {dimension} coordinates"
+            )
+        self._simulable = (self.oracle.size() + 10) * (2**self.oracle.num_qubits + 4000) <= _MAX_WORK
+        if self._simulable:
+            _require_bounded(self.simulated)
+
+    @property
+    def table(self) -> Floats:
+        raise self.refusal("this")
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.dimension,)
+
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats]:
+        return np.full(self.dimension, -BOUND), np.full(self.dimension, BOUND)
+
+    @cached_property
+    def simulated(self) -> Floats:
+        """The values, found by simulating the oracle. For checks of input, simulators and exact answers only."""
+        if not self._simulable:
+            raise CapacityError(
+                f"the values of an oracle of {self.oracle.size():,} gates on {self.oracle.num_qubits} qubits are "
+                f"out of reach: the limit is {_MAX_WORK:g} gates times amplitudes"
+            )
+        # Only a diagonal unitary keeps the size of every amplitude of a random state.
+        size = self.dimension << self.outcome_qubits
+        rng = np.random.default_rng(0)
+        state = np.zeros(2**self.oracle.num_qubits, dtype=complex)
+        state[:size] = rng.uniform(1, 2, size) * np.exp(2j * np.pi * rng.random(size))
+        factors = Statevector(state).evolve(self.oracle).data[:size] / state[:size]
+        if np.abs(np.abs(factors) - 1).max() > _ROUNDING:
+            raise ValueError(
+                "oracle is not a phase oracle: it must leave the outcome and the index as they are, "
+                "and return its workspace to |0⟩"
+            )
+        return np.angle(factors).reshape(self.dimension, -1).T
+
+    @staticmethod
+    def refusal(user: str) -> ValueError:
+        """The error for a ``user`` that needs values."""
+        return ValueError(
+            f"{user} needs the values of X, which a phase oracle does not reveal; "
+            'use method="chj" or qme.papers.chj.phase_oracle_estimator'
+        )
+
+
+def checked_unitary(name: str, unitary: Any) -> QuantumCircuit:
+    """A user's circuit or gate in ``u`` and ``cx`` gates, global phase included."""
+    if isinstance(unitary, Gate):
+        gate, unitary = unitary, QuantumCircuit(unitary.num_qubits)
+        unitary.append(gate, unitary.qubits)
+    if not isinstance(unitary, QuantumCircuit):
+        raise TypeError(f"{name} must be a QuantumCircuit or a Gate, not {type(unitary).__name__}")
+    from qme.circuits._boxes import Box, gate_count  # builders import variables
+
+    boxes = (item.operation for item in unitary.data if not item.is_standard_gate())
+    if (size := sum(box.count * gate_count(box.body) for box in boxes if isinstance(box, Box))) > _MAX_GATES:
+        raise CapacityError(f"{name} has {size:,} gates once written out, and the limit is {_MAX_GATES:,}")
+    plain, measured = unitary_part(unitary)
+    if measured:
+        raise ValueError(f"{name} must be unitary, but measures qubit {measured[0]}")
+    return plain
+
+
+def _require_bounded(values: Floats) -> None:
+    outcome, coordinate = np.unravel_index(np.abs(values).argmax(), values.shape)
+    if (largest := abs(values[outcome, coordinate])) > BOUND + _ROUNDING:
+        raise ValueError(
+            f"a phase oracle's values must lie in [−1/4, 1/4], but coordinate {coordinate} of outcome {outcome} is "
+            f"{values[outcome, coordinate]:.6g}; divide every angle, the global phase too, by "
+            f"{np.ceil(largest / BOUND * 1000 - _ROUNDING) / 1000:g} or more, and multiply the estimate by the same"
+        )

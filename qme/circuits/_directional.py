@@ -1,0 +1,306 @@
+"""Oracles for the directional mean ⟨u, E[X]⟩, with u read from the lattice (Cornelissen, Hamoudi and Jerbi).
+
+Each is one circuit that flags ½ + gain·E[α⟨u, X⟩], converted to a phase.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qme._checks import finite, fraction, positive, whole
+from qme._errors import CapacityError
+from qme._lattice import axis_points, lattice_points
+from qme._types import Floats
+from qme._variables import RandomVariable, require_variable
+from qme._variables.phase_oracle import BOUND, PhaseReadout
+from qme.circuits._boxes import add_box
+from qme.circuits._conversions import amplified, to_amplitude, to_phase
+from qme.circuits._lattice_grover import MAX_TABLE_QUBITS
+from qme.circuits._multiplexers import Diagonal, walsh
+from qme.circuits._phase_estimation import controlled
+from qme.circuits._polynomials import (
+    Amplification,
+    Evolution,
+    Linearisation,
+    amplification,
+    checked_error,
+    evolution,
+    linearisation,
+)
+from qme.circuits._preparation import prepare_amplitudes
+
+#: The margin of every conversion from a phase, which is where the values' bound leaves it.
+_MARGIN = 0.5 - BOUND
+_ROUNDING = 1e-12
+
+
+def directional_mean_oracle(
+    x: RandomVariable, bits: int, power: float, *, alpha: float, error: float, mean_norm: float = 1.0
+) -> QuantumCircuit:
+    """|u⟩|0⟩ → e^(i·power·α⟨u, E[X]⟩)|u⟩|0⟩ for most u (Cornelissen, Hamoudi and Jerbi, 3.2 and 4.2).
+
+    The first qubits hold u, as in :func:`lattice_state`. The state is within ``error`` of the above at every u
+    with α·|⟨u, X⟩| ≤ 1 for all outcomes, or ≤ √d/4 if ``x`` is given by a phase oracle. A smaller ``alpha`` makes
+    that true of more u. With values, which need ‖X‖₂ ≤ 1, larger products count as 0; and a promise
+    E‖X‖₂ ≤ ``mean_norm`` < 1/4 is used to amplify, at every u with α·E|⟨u, X⟩| ≤ ``mean_norm``.
+    """
+    require_variable(x)
+    settings = positive("power", power), positive("alpha", alpha), fraction("error", error)
+    if isinstance(x._readout, PhaseReadout):
+        if mean_norm != 1:
+            raise ValueError("mean_norm is for a variable with values, not for one given by a phase oracle")
+        oracle: MeanOracle = PhaseMeanOracle(*settings, dimension=x.shape[0])
+    else:
+        require_unit_ball(x)
+        oracle = BinaryMeanOracle(*settings, mean_norm=checked_mean_norm(x, mean_norm))
+    circuit = oracle.circuit(x, whole("bits", bits, 1))
+    circuit.name = "directional_mean_oracle"
+    return circuit
+
+
+def directional_phase_oracle(x: RandomVariable, bits: int, power: float, *, error: float) -> QuantumCircuit:
+    """|u⟩|ω⟩|0⟩ → e^(i·power·⟨u, X(ω)⟩/d)|u⟩|ω⟩|0⟩ to within ``error`` (Cornelissen, Hamoudi and Jerbi, 4.1).
+
+    ``x`` is given by a phase oracle. The first qubits hold u, as in :func:`lattice_state`, and the next ω.
+    """
+    require_variable(x)
+    readout = require_phase_oracle(x, "directional_phase_oracle")
+    time, error = positive("power", power) / 2, fraction("error", error)
+    flagging = _inner_product(readout, whole("bits", bits, 1), linearisation(_MARGIN, min(error / (2 * time), 0.1)))
+    circuit = to_phase(flagging, x.shape[0] * bits + len(x.qubits), evolution(time, error / 2))
+    circuit.name = "directional_phase_oracle"
+    return circuit
+
+
+@dataclass(frozen=True)
+class MeanOracle(ABC):
+    """The phase power·α⟨u, E[X]⟩. Its error is at most ¾·``error``: ½ from the conversion and ¼ from the flag."""
+
+    power: float
+    alpha: float
+    error: float
+
+    @property
+    @abstractmethod
+    def gain(self) -> float:
+        """The slope of the flag's probability in E[α⟨u, X⟩]."""
+
+    @property
+    @abstractmethod
+    def leverage(self) -> float:
+        """The most by which products out of range can turn the phase, for each unit of their mean size."""
+
+    @property
+    def conversion(self) -> Evolution:
+        return evolution(self.power / self.gain, self.error / 2)
+
+    @property
+    def flag_error(self) -> float:
+        """How far the flag's probability may be off."""
+        return min(self.error * self.gain / (4 * self.power), 0.1)
+
+    @property
+    def experiments(self) -> int:
+        """The uses of P or P†."""
+        return self.conversion.uses
+
+    @property
+    def phase_queries(self) -> int:
+        return 0
+
+    def truncation_error(self, proxy: float) -> float:
+        """What products out of range add to the state's error, if u's axes are sub-Gaussian with variance ``proxy``."""
+        variance = self.alpha**2 * proxy
+        return math.sqrt(2 * math.exp(-0.5 / variance) * (2 * self.leverage * (1 + variance) + 4))
+
+    @abstractmethod
+    def workspace(self, x: RandomVariable) -> int:
+        """The qubits beside the lattice, all of which start in |0⟩ and should end there."""
+
+    def circuit(self, x: RandomVariable, bits: int) -> QuantumCircuit:
+        return to_phase(self._flagging(x, bits), math.prod(x.shape) * bits, self.conversion)
+
+    @abstractmethod
+    def _flagging(self, x: RandomVariable, bits: int) -> QuantumCircuit: ...
+
+
+@dataclass(frozen=True)
+class BinaryMeanOracle(MeanOracle):
+    """Proposition 3.2, for ‖X‖₂ ≤ 1 and E‖X‖₂ ≤ L₂ = ``mean_norm``."""
+
+    mean_norm: float = 1.0
+
+    @property
+    def gain(self) -> float:
+        return 1 / (8 * min(self.mean_norm, 0.25))
+
+    @property
+    def leverage(self) -> float:
+        return self.power * self.mean_norm
+
+    @property
+    def amplification(self) -> Amplification | None:
+        return amplification(0.5 / math.sqrt(self.mean_norm), 0.9 * self.flag_error) if self.mean_norm < 0.25 else None
+
+    @property
+    def experiments(self) -> int:
+        return self.conversion.uses * (self.amplification.uses if self.amplification else 1)
+
+    def workspace(self, x: RandomVariable) -> int:
+        return x._source.num_qubits + (4 if self.amplification else 2)
+
+    def truncated(self, products: Floats) -> Floats:
+        """⟦α⟨u, X⟩⟧, from ⟨u, X⟩."""
+        scaled = self.alpha * products
+        return np.where(np.abs(scaled) <= 1, scaled, 0.0)
+
+    def _flagging(self, x: RandomVariable, bits: int) -> QuantumCircuit:
+        dimension, design = math.prod(x.shape), self.amplification
+        lattice = dimension * bits
+        _require_table(lattice + len(x.qubits) + (2 if design else 1))
+        terms = self.truncated(x.values.reshape(-1, dimension) @ lattice_points(dimension, bits).T)
+        if design is None:
+            return _averaging(x, lattice, (1 + terms) / 2)
+        # One more input picks the positive or the negative part. In superposition, and added to the amplified
+        # flag, it is 1 with probability (p₊ + 1 − p₋)/2.
+        parts = _averaging(x, lattice + 1, np.maximum(np.hstack([terms, -terms]), 0))
+        circuit = QuantumCircuit(parts.num_qubits + 1)
+        *rest, sign = range(lattice, circuit.num_qubits)
+        circuit.h(sign)
+        add_box(circuit, "amplified", amplified(parts, lattice + 1, design), [*range(lattice), sign, *rest])
+        circuit.ccx(*rest[-2:], sign)
+        return circuit
+
+
+@dataclass(frozen=True)
+class PhaseMeanOracle(MeanOracle):
+    """Lemma 4.2: a phase oracle, then a flag, a directional phase, a flag again, and last the mean's phase."""
+
+    dimension: int = 1
+
+    @property
+    def gain(self) -> float:
+        return 1 / math.sqrt(self.dimension)
+
+    @property
+    def leverage(self) -> float:
+        return 0.75 * self.power / self.gain
+
+    @property
+    def outer(self) -> Linearisation:
+        """From the directional phase gain·α⟨u, X(ω)⟩ to a flag."""
+        return linearisation(_MARGIN, self.flag_error / 2)
+
+    @property
+    def middle(self) -> Evolution:
+        """From the flag ½ + 2⟨u, X(ω)⟩/d to that phase. Its ⟨0|U|0⟩ is off by an eighth of its error squared."""
+        return evolution(self._middle_time, math.sqrt(8 * checked_error(self._phase_error)))
+
+    @property
+    def inner(self) -> Linearisation:
+        """From the user's oracle to the flag ½ + X(ω)_j."""
+        return linearisation(_MARGIN, min(self.flag_error / (8 * self._middle_time), 0.1))
+
+    @property
+    def phase_queries(self) -> int:
+        return self.conversion.uses * self.outer.uses * self.middle.uses * self.inner.uses
+
+    def workspace(self, x: RandomVariable) -> int:
+        return x._source.num_qubits + require_phase_oracle(x, "Lemma 4.2").oracle.num_qubits - len(x.qubits) + 5
+
+    @property
+    def _middle_time(self) -> float:
+        return self.gain * self.alpha * self.dimension / 2
+
+    @property
+    def _phase_error(self) -> float:
+        return self.flag_error / (4 * self.outer.curvature)
+
+    def _flagging(self, x: RandomVariable, bits: int) -> QuantumCircuit:
+        lattice, system = self.dimension * bits, x._source.num_qubits
+        products = _inner_product(require_phase_oracle(x, "Lemma 4.2"), bits, self.inner)
+        phase = to_phase(products, lattice + len(x.qubits), self.middle, control=True)
+        oracle = QuantumCircuit(phase.num_qubits)
+        add_box(oracle, "c_L", phase, [*range(1, phase.num_qubits), 0])
+        circuit = QuantumCircuit(lattice + self.workspace(x) - 1)
+        add_box(circuit, "P", x._source.circuit, range(lattice, lattice + system))
+        outcome = [lattice + qubit for qubit in x.qubits]
+        qubits = [*range(lattice), *outcome, *range(lattice + system, circuit.num_qubits)]
+        add_box(circuit, "flag_L", to_amplitude(oracle, self.outer), qubits)
+        return circuit
+
+
+def require_unit_ball(x: RandomVariable) -> None:
+    """Refuse a variable with ‖X‖₂ > 1."""
+    if (radius := _norms(x).max()) > 1 + _ROUNDING:
+        raise ValueError(
+            f"the bounded estimator and its oracle need ‖X‖₂ ≤ 1, but ‖X‖₂ reaches {radius:.6g}; divide the values by "
+            'that and multiply the estimate by it, or use method="chj", which needs no bound'
+        )
+
+
+def require_phase_oracle(x: RandomVariable, user: str) -> PhaseReadout:
+    """The read-out of a variable that is given by a phase oracle."""
+    if not isinstance(x._readout, PhaseReadout):
+        raise ValueError(f"{user} needs a variable made by RandomVariable.from_phase_oracle")
+    return x._readout
+
+
+def checked_mean_norm(x: RandomVariable, mean_norm: float) -> float:
+    """A promise on E‖X‖₂ that the values do not rule out."""
+    if not 0 < finite("mean_norm", mean_norm) <= 1:
+        raise ValueError(f"mean_norm must be above 0 and at most 1, not {mean_norm:g}")
+    if (least := _norms(x).min()) > mean_norm + _ROUNDING:
+        raise ValueError(f"mean_norm={mean_norm:g} cannot bound E‖X‖₂, since ‖X‖₂ is never below {least:.6g}")
+    return float(mean_norm)
+
+
+def _norms(x: RandomVariable) -> Floats:
+    return np.hypot.reduce(np.abs(x.values).reshape(len(x.values), -1), axis=1)
+
+
+def _averaging(x: RandomVariable, inputs: int, chances: Floats) -> QuantumCircuit:
+    """P, then a flag that is 1 with probability chances[outcome, input]."""
+    circuit = QuantumCircuit(inputs + x._source.num_qubits + 1)
+    add_box(circuit, "P", x._source.circuit, range(inputs, circuit.num_qubits - 1))
+    _add_coin(circuit, chances, [*range(inputs), *(inputs + qubit for qubit in x.qubits)])
+    return circuit
+
+
+def _inner_product(readout: PhaseReadout, bits: int, design: Linearisation) -> QuantumCircuit:
+    """A circuit that flags ½ + 2⟨u, X(ω)⟩/d, whose inputs are u and ω.
+
+    For a uniform j, it adds a bit that is 1 with probability ½ + X(ω)_j to one that is with probability ½ − u_j.
+    """
+    dimension, lattice = readout.dimension, readout.dimension * bits
+    _require_table(bits + 2 * readout.index_qubits + 1)
+    circuit = QuantumCircuit(lattice + readout.oracle.num_qubits + 2)
+    index = [lattice + readout.outcome_qubits + qubit for qubit in range(readout.index_qubits)]
+    coordinates = np.arange(2 ** len(index))
+    if index:
+        add_box(circuit, "uniform", prepare_amplitudes((coordinates < dimension) / math.sqrt(dimension)), index)
+    add_box(circuit, "flag_X", to_amplitude(controlled(readout.oracle), design), circuit.qubits[lattice:-1])
+    for axis in range(dimension):
+        chances = np.outer(coordinates == axis, 0.5 - axis_points(bits))
+        _add_coin(circuit, chances, [*range(axis * bits, (axis + 1) * bits), *index])
+    circuit.cx(*circuit.qubits[-2:])
+    return circuit
+
+
+def _add_coin(circuit: QuantumCircuit, chances: Floats, controls: list[int]) -> None:
+    """Rotate the last qubit from |0⟩ to 1 with the chance that the value of ``controls`` picks."""
+    flag, halves = circuit.num_qubits - 1, np.arcsin(np.sqrt(chances.ravel()))
+    circuit.rx(math.pi / 2, flag)
+    circuit.append(Diagonal("ROT", walsh(np.concatenate([-halves, halves])).tolist()), [*controls, flag], copy=False)
+    circuit.rx(-math.pi / 2, flag)
+
+
+def _require_table(qubits: int) -> None:
+    if qubits > MAX_TABLE_QUBITS:
+        raise CapacityError(
+            f"the flag's rotation is a table on {qubits} qubits, and the limit is {MAX_TABLE_QUBITS}; "
+            'use fewer coordinates or fewer bits, or backend="spectral"'
+        )
