@@ -1,0 +1,1 @@
+"""The private parts of the estimators of Cornelissen, Hamoudi and Jerbi."""

@@ -1,0 +1,77 @@
+"""The one circuit that all of the paper's estimators run: steps (a) to (d) of Algorithms 1 and 3."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from qiskit import ClassicalRegister, QuantumCircuit
+
+from qme._requests import Request
+from qme._types import Floats
+from qme._window import Window
+from qme.circuits._blueprints import Blueprint, blueprint
+from qme.circuits._boxes import Angle
+from qme.circuits._directional import MeanOracle
+from qme.circuits._lattice import estimate_on_lattice
+
+
+@dataclass(frozen=True, kw_only=True)
+class DirectionalEstimation(Request):
+    """Multidimensional phase estimation of a directional mean oracle, with every axis in ``window``.
+
+    The workspace is measured too, above the lattice's bits. A shot in which it is not all 0 is spoilt.
+    """
+
+    oracle: MeanOracle
+    window: Window
+
+    @property
+    def dimension(self) -> int:
+        return math.prod(self.x.shape)
+
+    @property
+    def lattice_bits(self) -> int:
+        return self.dimension * self.window.num_qubits
+
+    @property
+    def num_bits(self) -> int:
+        return self.lattice_bits + self.oracle.workspace(self.x)
+
+    @property
+    def num_qubits(self) -> int:
+        return self.num_bits
+
+    @property
+    def preparations(self) -> int:
+        return 2
+
+    @property
+    def steps(self) -> int:
+        return self.oracle.experiments // 2 - 1
+
+    @property
+    def phase_queries(self) -> int:
+        return self.shots * self.oracle.phase_queries
+
+    def reading(self, outcome: int, centre: Floats) -> Floats | None:
+        """The mean nearest to ``centre`` that ``outcome`` stands for, or None for a spoilt shot."""
+        if outcome >> self.lattice_bits:
+            return None
+        bits, size = self.window.num_qubits, self.window.length
+        cells = np.array([outcome >> (bits * axis) & (size - 1) for axis in range(self.dimension)]) - (size - 1) / 2
+        cell = 2 * math.pi / (self.oracle.power * self.oracle.alpha)
+        return cell * (cells + size * np.round((centre / cell - cells) / size))
+
+
+@blueprint.register
+def _directional_estimation(request: DirectionalEstimation) -> Blueprint:
+    def build(_: Sequence[Angle]) -> QuantumCircuit:
+        oracle = request.oracle.circuit(request.x, request.window.num_qubits)
+        inner = estimate_on_lattice(oracle, 1, request.window, [0.0] * request.dimension, names=("mean_oracle", ""))
+        circuit = QuantumCircuit(*inner.qregs, ClassicalRegister(request.num_bits, "outcome"), name=inner.name)
+        circuit.compose(inner, clbits=range(request.lattice_bits), inplace=True, copy=False)
+        circuit.measure(circuit.qubits[request.lattice_bits :], circuit.clbits[request.lattice_bits :])
+        return circuit
+
+    return Blueprint((DirectionalEstimation, request.x, request.oracle, request.window), np.zeros(0), build)
