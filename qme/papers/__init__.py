@@ -7,7 +7,7 @@ Every function that runs circuits takes these keywords besides its own:
 - ``backend``, ``rng`` and the other keywords of :func:`qme.estimate_mean` that say how to run.
 """
 
-from qme.papers import hamoudi, kothari_odonnell, tang
+from qme.papers import chj, hamoudi, kothari_odonnell, tang
 from qme.papers._running import Answer
 
-__all__ = ["Answer", "hamoudi", "kothari_odonnell", "tang"]
+__all__ = ["Answer", "chj", "hamoudi", "kothari_odonnell", "tang"]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qme._checks import finite, positive
-from qme._variables import RandomVariable, require_real, require_variable
+from qme._variables import RandomVariable, require_real, require_values
 
 #: Finer than this, relative to a variable's scale, an error is below float resolution.
 FINEST = 16 * float(np.finfo(float).eps)
@@ -56,7 +56,7 @@ def require_possible(x: RandomVariable, size: float, source: str, promise: str) 
 
 
 def require_vector(x: RandomVariable, source: str) -> None:
-    require_variable(x)
+    require_values(x, source)
     if not x.shape:
         raise ValueError(f"{source} needs a vector variable, with values of shape (K, d), but this one is real")
 

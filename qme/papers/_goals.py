@@ -45,8 +45,8 @@ def meet(x: RandomVariable, accuracy: Accuracy, context: Context, by_n: ByN, by_
         accuracy = replace(accuracy, failure=0.9 * accuracy.failure)
 
     def by_epsilon(x: RandomVariable, epsilon: float, delta: float, context: Context) -> Steps[Estimate]:
-        bound = max((yield from sigma.bound(epsilon)), epsilon)
-        return (yield from by_sigma(x, bound, bound / epsilon, delta, context))
+        bound = yield from sigma.bound(epsilon)
+        return (yield from by_sigma(x, bound, max(bound / epsilon, 1), delta, context))
 
     return (yield from meet_absolute(x, accuracy, context, by_epsilon))
 

@@ -6,7 +6,7 @@ from functools import partial
 from qme._accuracy import Accuracy
 from qme._estimators.protocol import Context, Estimate, Steps, reporting
 from qme._estimators.sanity import vouched
-from qme._variables import RandomVariable
+from qme._variables import RandomVariable, require_values
 from qme._variables.derived import mapped
 from qme._variables.maps import Coordinates
 from qme.papers import _multivariate, _sub_gaussian
@@ -56,7 +56,10 @@ def _real(
 def _vector(
     method: str, x: RandomVariable, accuracy: Accuracy, context: Context, constrained: _multivariate.Constrained
 ) -> Steps[Estimate]:
+    require_values(x, f'method="{method}"')
     vector = x if x.shape else mapped(x, Coordinates((0,)))
+    if accuracy.n is None:  # Algorithm 9 does so itself
+        _multivariate.require_room(constrained, vector, context)
     by_n, by_sigma = partial(_multivariate.algorithm_9, constrained), partial(_multivariate.algorithm_8, constrained)
     steps = _met(method, vector, accuracy, context, by_n, by_sigma)
     if x.shape:

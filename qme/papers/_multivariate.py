@@ -175,6 +175,7 @@ def algorithm_9(
     constrained: Constrained, x: RandomVariable, n: float, delta: float, context: Context
 ) -> Steps[Estimate]:
     """Every coordinate to √(tr Σ)/n, with nothing promised."""
+    require_room(constrained, x, context)
     if context.constants == "paper":
         near, p, inner_n = 1 / 5, 25 / (104 * n**2), 2 * math.sqrt(26 / 25) * n
     else:
@@ -199,6 +200,13 @@ def algorithm_9(
         low, high = yield from rough_mean(corollary_iii_14, squares, floor, delta / 4, context)
     steps = algorithm_8(constrained, y, radius * math.sqrt(high), inner_n * math.sqrt(high / low), delta / 4, context)
     return untruncated((yield from reporting(steps, untruncated)))
+
+
+def require_room(constrained: Constrained, x: RandomVariable, context: Context) -> None:
+    """Refuse a lattice that is too wide before any step that leads up to it. A tuned one is as wide at every n."""
+    if context.constants == "tuned" and not np.array_equal(*x.bounds):
+        design = simple_shots if constrained is algorithm_6 else meticulous_shots
+        context.check(design(x, np.zeros(x.shape), 1.0, _TUNED_NEAR, _TUNED_NEAR / RATIO, 1 / 2, "tuned"))
 
 
 def _first_guess(x: RandomVariable, near: float, delta: float, context: Context) -> Steps[Floats]:

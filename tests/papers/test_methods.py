@@ -123,3 +123,14 @@ def test_tuned_constants_run_on_aer(method):
 def test_a_real_method_names_the_vector_ones(method):
     with pytest.raises(ValueError, match="tang-simple"):
         qme.estimate_mean(case("tang-simple")[0], n=10, method=method)
+
+
+@pytest.mark.parametrize("method", VECTOR)
+@pytest.mark.parametrize("goal", [{"n": 100}, {"epsilon": 0.01}])
+def test_a_lattice_too_wide_is_refused_before_anything_runs(method, goal):
+    class Idle(qme.backends.AerBackend):
+        def _run(self, requests, seed):
+            pytest.fail("a circuit was submitted")
+
+    with pytest.raises(qme.CapacityError, match="qubits"):
+        qme.estimate_mean(table(np.eye(8), np.ones(8))[0], method=method, backend=Idle(), **goal)

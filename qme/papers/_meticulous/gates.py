@@ -7,7 +7,7 @@ from functools import cache, partial
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Gate
+from qiskit.circuit import CircuitInstruction, Gate
 
 from qme._errors import CapacityError
 from qme._lattice import lattice_points
@@ -68,13 +68,15 @@ def phase_unitary(
         for place, qubit in enumerate(middle):
             q.p(math.remainder(power * unit * 2**place, 2 * math.pi), qubit)
 
-    u, undo = QuantumCircuit(width), QuantumCircuit(width)
-    inverses = {id(box): box for box, _ in steps}
-    inverses = {key: box.inverse() for key, box in inverses.items()}
-    for box, qubits in steps:
-        u.append(box, qubits, copy=False)
-    for box, qubits in reversed(steps):
-        undo.append(inverses[id(box)], qubits, copy=False)
+    u, undo = QuantumCircuit(q.qubits), QuantumCircuit(q.qubits)
+    boxes = {id(box): box for box, _ in steps}
+    inverses, wires = {key: box.inverse() for key, box in boxes.items()}, list(u.qubits)
+    placed = [(box, tuple(wires[qubit] for qubit in qubits)) for box, qubits in steps]
+    # There can be 10⁵ of these, and ``append`` spends ten times as long on its checks.
+    for box, on in placed:
+        u._append(CircuitInstruction(box, on))
+    for box, on in reversed(placed):
+        undo._append(CircuitInstruction(inverses[id(box)], on))
     v = QuantumCircuit(width, name="V")
     for name, body in (("U", u), ("Q", q), ("U_dg", undo)):
         add_box(v, name, body, v.qubits)
