@@ -17,8 +17,7 @@ from qme._window import Window
 class Arctan:
     """ROT's angle θ = 2·arctan(y), with y = scale·(X − shift).
 
-    Where |X − shift| exceeds ``truncate`` it is set to 0 (Tang); where it exceeds ``clip`` it is held
-    there (Kothari–O'Donnell).
+    Where |X − shift| exceeds ``truncate`` it is set to 0; where it exceeds ``clip`` it is held there.
     """
 
     shift: float = 0.0

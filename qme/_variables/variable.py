@@ -9,7 +9,9 @@ from qiskit import QuantumCircuit
 
 from qme._types import Floats, Value
 from qme._variables import tables
+from qme._variables.estimation_problem import circuit_and_values
 from qme._variables.observables import diagonalised
+from qme._variables.phase_oracle import PhaseReadout
 from qme._variables.readouts import Readout, TableReadout
 from qme._variables.sources import CircuitSource, Source, TableSource
 from qme._variables.user_circuits import plain_gates, qubit_indices, unitary_part
@@ -24,6 +26,9 @@ class RandomVariable:
     >>> x.synthesizer.num_qubits, x.bounds, x.exact_mean()
     (2, (0.0, 5.0), 1.5)
     """
+
+    #: What every result for this variable must say.
+    _notes: tuple[str, ...] = ()
 
     def __init__(self, source: Source, readout: Readout, labels: tuple[str, ...] | None = None) -> None:
         if not isinstance(source, Source):
@@ -88,6 +93,28 @@ class RandomVariable:
         tables.require_listable(len(qubits))
         return cls(CircuitSource(unitary.compose(plain_gates(basis)), qubits), readout)
 
+    @classmethod
+    def from_phase_oracle(
+        cls, circuit: QuantumCircuit, oracle: Any, dimension: int, qubits: Any = None
+    ) -> "RandomVariable":
+        """X is given only as phases: ``oracle`` multiplies |ω⟩|j⟩ by e^(i·X(ω)_j), with X in [−1/4, 1/4]^dimension.
+
+        ``qubits`` of ``circuit`` hold the outcome ω, as in :meth:`from_circuit`. The qubits of ``oracle`` are ω's,
+        then ⌈log₂ dimension⌉ for j, then any workspace, which starts and ends in |0⟩. Its global phase counts.
+        No value can be read from such a variable, so only ``method="chj"`` takes it.
+        """
+        unitary, measured = unitary_part(circuit)
+        read = (measured or tuple(range(circuit.num_qubits))) if qubits is None else qubit_indices(circuit, qubits)
+        return cls(CircuitSource(unitary, read), PhaseReadout(oracle, len(read), dimension))
+
+    @classmethod
+    def from_estimation_problem(cls, problem: Any, *, post_process: bool = True) -> "RandomVariable":
+        """X's mean is the answer to a qiskit-algorithms ``EstimationProblem``.
+
+        That is its amplitude after ``post_processing``, which must be affine, or with ``post_process=False`` before it.
+        """
+        return cls.from_circuit(*circuit_and_values(problem, post_process))
+
     @property
     def synthesizer(self) -> QuantumCircuit:
         """A copy of the circuit P."""
@@ -121,7 +148,8 @@ class RandomVariable:
 
     def exact_mean(self) -> Value:
         """E[X], computed classically from the whole law. For checks and plots: no estimator uses it."""
-        mean = np.clip(self._source.probabilities @ self.values, *self.bounds)
+        values = self._readout.simulated if isinstance(self._readout, PhaseReadout) else self.values
+        mean = np.clip(self._source.probabilities @ values, *self.bounds)
         return mean if self.shape else float(mean)
 
     def __repr__(self) -> str:
@@ -136,6 +164,13 @@ def require_variable(x: object) -> None:
             f"x must be a RandomVariable, not {type(x).__name__}; "
             "see RandomVariable.from_table, from_samples and from_circuit"
         )
+
+
+def require_values(x: RandomVariable, user: str) -> None:
+    """Refuse a variable that is given by a phase oracle, where ``user`` needs its values."""
+    require_variable(x)
+    if isinstance(x._readout, PhaseReadout):
+        raise PhaseReadout.refusal(user)
 
 
 def require_real(x: RandomVariable, user: str) -> None:

@@ -1,5 +1,7 @@
 """Builders: pure functions from a variable and settings to a ``QuantumCircuit``."""
 
+from qme.circuits._conversions import amplitude_to_phase, linear_amplification, phase_to_amplitude
+from qme.circuits._directional import directional_mean_oracle, directional_phase_oracle
 from qme.circuits._grover import grover_gate, hadamard_test
 from qme.circuits._lattice import lattice_fourier, lattice_state, multidimensional_phase_estimation
 from qme.circuits._lattice_grover import lattice_grover_gate
@@ -8,14 +10,19 @@ from qme.circuits._reflection import reflection, synthesizer
 from qme.circuits._rotation import rotation
 
 __all__ = [
+    "amplitude_to_phase",
+    "directional_mean_oracle",
+    "directional_phase_oracle",
     "grover_gate",
     "grover_phase_estimation",
     "hadamard_test",
     "lattice_fourier",
     "lattice_grover_gate",
     "lattice_state",
+    "linear_amplification",
     "multidimensional_phase_estimation",
     "phase_estimation",
+    "phase_to_amplitude",
     "reflection",
     "rotation",
     "synthesizer",

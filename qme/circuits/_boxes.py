@@ -42,8 +42,7 @@ class Box(Gate):
         self.definition = definition
 
     def inverse(self, annotated: bool = False) -> "Box":
-        name = self.name.removesuffix("_dg") if self.name.endswith("_dg") else f"{self.name}_dg"
-        return Box(name, self.body.inverse(), self.count)
+        return Box(_inverse_name(self.name), inverted(self.body), self.count)
 
 
 class LateBox(Gate):
@@ -72,6 +71,29 @@ def add_box(circuit: QuantumCircuit, name: str, body: QuantumCircuit, qubits: Se
     """Append ``body`` as a box, unless ``count`` is 0."""
     if count:
         circuit.append(Box(name, body, count), list(qubits), copy=False)
+
+
+def inverted(circuit: QuantumCircuit) -> QuantumCircuit:
+    """The inverse, in which boxes that shared a body still do."""
+    done: dict[int, tuple[QuantumCircuit, QuantumCircuit]] = {}
+
+    def invert(body: QuantumCircuit) -> QuantumCircuit:
+        if id(body) not in done:
+            inverse = body.copy_empty_like()
+            inverse.global_phase = -body.global_phase
+            for item in reversed(body.data):
+                inverse._append(item.replace(operation=undo(item.operation)))
+            done[id(body)] = body, inverse
+        return done[id(body)][1]
+
+    def undo(gate: Gate) -> Gate:
+        return Box(_inverse_name(gate.name), invert(gate.body), gate.count) if isinstance(gate, Box) else gate.inverse()
+
+    return invert(circuit)
+
+
+def _inverse_name(name: str) -> str:
+    return name.removesuffix("_dg") if name.endswith("_dg") else f"{name}_dg"
 
 
 def opened(item: CircuitInstruction) -> tuple[QuantumCircuit, int] | None:

@@ -68,7 +68,7 @@ class GroverPowers:
         """A circuit with |1⟩ prepared beside ``controls``, and a classical bit for each control."""
         system = QuantumRegister(self._width, "system")
         circuit = QuantumCircuit(controls, system, ClassicalRegister(controls.size, "outcome"))
-        add_box(circuit, "P", self._source.circuit, system)
+        add_box(circuit, "P", self._source.circuit, system[: self._source.num_qubits])
         return circuit, system
 
     def hadamard_test(self, power: int, offset: Angle) -> QuantumCircuit:
@@ -85,22 +85,26 @@ class GroverPowers:
 
     def add_span(self, circuit: QuantumCircuit, control: Qubit, system: Sequence[Qubit], span: int) -> None:
         """Put the control's branch 1 ahead of its branch 0 by G^span."""
-        qubits = [control, *system]
-        controlled_reflection = reflection_body(self._source, True)
+        body = QuantumCircuit(self._width + 1)
         if span % 2:
-            add_box(circuit, "c_ROT", self._rot.controlled(), qubits)
-            add_box(circuit, "c_REFL", controlled_reflection, qubits)
+            add_box(body, "c_ROT", self._rot.controlled(), body.qubits)
+            self._add_controlled_reflection(body)
         if span > 1:
-            circuit.x(control)
-            add_box(circuit, "c_REFL", controlled_reflection, qubits)
-            circuit.x(control)
-            self._add_both_ways(circuit, qubits, span // 2)
+            body.x(0)
+            self._add_controlled_reflection(body)
+            body.x(0)
+            self._add_both_ways(body, body.qubits, span // 2)
+        add_box(circuit, "c_G", body, [control, *system])
+
+    def _add_controlled_reflection(self, circuit: QuantumCircuit) -> None:
+        body = reflection_body(self._source, True)
+        add_box(circuit, "c_REFL", body, circuit.qubits[: body.num_qubits])
 
     def _add_both_ways(self, circuit: QuantumCircuit, qubits: Sequence[Qubit], power: int) -> None:
         """G^power on branch 1, and G^(−power)·REFL on branch 0."""
         add_box(circuit, "signed_G", self._step, qubits, power - 1)
         add_box(circuit, "signed_ROT", self._signed, qubits)
-        add_box(circuit, "c_REFL", reflection_body(self._source, True), qubits)
+        self._add_controlled_reflection(circuit)
 
     @cached_property
     def _signed(self) -> QuantumCircuit:
@@ -110,5 +114,5 @@ class GroverPowers:
     def _step(self) -> QuantumCircuit:
         step = QuantumCircuit(self._width + 1)
         add_box(step, "signed_ROT", self._signed, step.qubits)
-        add_box(step, "REFL", reflection_body(self._source), step.qubits[1:])
+        add_box(step, "REFL", reflection_body(self._source), step.qubits[1 : 1 + self._source.num_qubits])
         return step

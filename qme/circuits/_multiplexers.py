@@ -57,6 +57,9 @@ class Diagonal(Gate):
     def coefficients(self) -> Any:
         return list(map(number_if_bound, self.params)) if self._numbers is None else self._numbers
 
+    def inverse(self, annotated: bool = False) -> "Diagonal":
+        return Diagonal(self.name, [-term for term in self.coefficients])
+
     def _define(self) -> None:
         self.definition = QuantumCircuit(self.num_qubits)
         add_diagonal(self.definition, self.coefficients, range(self.num_qubits))

@@ -39,9 +39,9 @@ def phase_estimation(
     ``unitary`` may have parameters, and its global phase counts. Outcomes are in Qiskit's bit order.
     """
     window = checked_window(num_bits, beta)
-    controlled = _controlled(unitary)
+    under_control = controlled(unitary)
     register = QuantumRegister(window.num_qubits, "phase")
-    system = QuantumRegister(controlled.num_qubits - 1, "system")
+    system = QuantumRegister(under_control.num_qubits - 1, "system")
     circuit = QuantumCircuit(register, system, ClassicalRegister(register.size, "outcome"))
     if state is not None:
         preparation, _ = unitary_part(state)
@@ -50,7 +50,7 @@ def phase_estimation(
         add_box(circuit, "state", preparation, system)
 
     def add_span(control: Qubit, span: int) -> None:
-        add_box(circuit, "c_U", controlled, [control, *system], span)
+        add_box(circuit, "c_U", under_control, [control, *system], span)
 
     return _estimate(circuit, register, window, add_span, offset)
 
@@ -97,7 +97,7 @@ def _estimate(
 ) -> QuantumCircuit:
     circuit.name = "phase_estimation"
     add_box(circuit, "window", window_state(window), register)
-    for control, span in zip(register, window.spans, strict=True):
+    for control, span in reversed(list(zip(register, window.spans, strict=True))):
         add_span(control, span)
     if window.points < 1 << window.coarse:
         add_box(circuit, "carry", _carry(window), register[window.fine :])
@@ -139,7 +139,7 @@ def checked_window(num_bits: int, beta: float) -> Window:
     return Window(2**coarse, beta, num_bits - coarse)
 
 
-def _controlled(unitary: QuantumCircuit | Gate) -> QuantumCircuit:
+def controlled(unitary: QuantumCircuit | Gate) -> QuantumCircuit:
     """``unitary`` under qubit 0, gate by gate, so that its parameters and global phase survive."""
     if isinstance(unitary, Gate):
         gate, unitary = unitary, QuantumCircuit(unitary.num_qubits)

@@ -44,7 +44,7 @@ def _about_zero(width: int, controlled: bool) -> QuantumCircuit:
     circuit = QuantumCircuit(width + controlled)
     system = circuit.qubits[controlled:]
     circuit.x(system)
-    circuit.compose(_all_ones_sign(circuit.num_qubits), inplace=True)
+    circuit.compose(all_ones_sign(circuit.num_qubits), inplace=True)
     circuit.x(system)
     if controlled:
         circuit.z(0)
@@ -53,7 +53,7 @@ def _about_zero(width: int, controlled: bool) -> QuantumCircuit:
     return circuit
 
 
-def _all_ones_sign(width: int) -> QuantumCircuit:
+def all_ones_sign(width: int) -> QuantumCircuit:
     """The multi-controlled Z. Up to six qubits a plain diagonal takes the fewest gates."""
     circuit = QuantumCircuit(width)
     if width == 2:

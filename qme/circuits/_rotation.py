@@ -124,7 +124,7 @@ def rotation(
     """ROT, which multiplies each outcome by e^(iθ), with θ = 2·arctan(scale·(X − shift)).
 
     ``shift`` and ``scale`` may be ``Parameter`` objects. Where |X − shift| exceeds ``truncate`` it is set
-    to 0, as in Tang. Where it exceeds ``clip`` it is held at ±``clip``, as in Kothari–O'Donnell.
+    to 0. Where it exceeds ``clip`` it is held at ±``clip``.
     """
     return ArctanRot(x, shift, scale, truncate, clip).plain()
 
