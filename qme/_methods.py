@@ -10,9 +10,10 @@ import numpy as np
 
 from qme._accuracy import Accuracy
 from qme._estimators.protocol import Context, Estimate, Steps, reporting
-from qme._variables import RandomVariable
+from qme._variables import RandomVariable, require_values
 from qme._variables.derived import mapped
 from qme._variables.maps import Scale
+from qme._variables.phase_oracle import PhaseReadout
 
 Estimator = Callable[[RandomVariable, Accuracy, Context], Steps[Estimate]]
 
@@ -52,11 +53,15 @@ class Job:
             raise ValueError(f'constants must be "tuned" or "paper", not {self.constants!r}')
         if self.constants == "paper" and self.method not in PAPER_METHODS:
             raise ValueError(f'constants="paper" is for the papers\' methods, not for {self.method!r}')
+        if self.method == "auto" and isinstance(self.x._readout, PhaseReadout):
+            object.__setattr__(self, "method", "chj")  # the one method that needs no values
+        if self.method != "chj":
+            require_values(self.x, f'method="{self.method}"')
 
     def start(self, context: Context) -> Steps[Estimate]:
         """The estimator, ready to be driven."""
         estimate = yield from self._steps(context)
-        return replace(estimate, notes=estimate.notes + getattr(self.x, "_notes", ()))
+        return replace(estimate, notes=estimate.notes + self.x._notes)
 
     def _steps(self, context: Context) -> Steps[Estimate]:
         module, name = METHODS[self.method]

@@ -117,7 +117,7 @@ def spectrum(x: RandomVariable, shift: float = 0.0, scale: float = 1.0, *, ax: "
     ax = _axes(ax)
     ax.vlines(phases, floor, np.maximum(weights, floor), linewidth=1)
     ax.semilogy(phases, weights, "o", markersize=4, label="eigenphases")
-    ax.axvline(2 * math.atan(scale * (x.exact_mean() - shift)), color="black", linestyle="--", linewidth=1)
+    ax.axvline(2 * math.atan(scale * (x.exact_mean() - shift)), ymax=0.8, color="black", linestyle="--", linewidth=1)
     ax.lines[-1].set_label("2·arctan(scale·(mean − shift))")
     ax.set_xticks(np.linspace(-math.pi, math.pi, 5), ["−π", "−π/2", "0", "π/2", "π"])
     ax.set(xlim=(-3.3, 3.3), ylim=(floor, 10), xlabel="eigenphase of G", ylabel="weight in the start state")

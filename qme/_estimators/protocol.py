@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
-from qiskit.transpiler import Target
 
 from qme._errors import CapacityError
 from qme._requests import Request
@@ -32,6 +31,8 @@ class Estimate:
     notes: tuple[str, ...] = ()
     #: Notes that the user is also warned of, because the result is weaker than what was asked for.
     warnings: tuple[str, ...] = ()
+    #: Whether the interval allows for a device's noise. If not, it has no guarantee on a noisy backend.
+    allows_noise: bool = False
 
     @classmethod
     def around(cls, x: RandomVariable, mean: Value, half_width: Value, guarantee: Guarantee, method: str) -> "Estimate":
@@ -50,10 +51,16 @@ class Context:
     rng: np.random.Generator
     #: Raises ``CapacityError`` for a request that the backend cannot hold. It submits nothing.
     check: Callable[[Request], None]
-    #: The device's gates and error rates, if the backend is or imitates a device.
-    target: Target | None = None
     constants: Literal["tuned", "paper"] = "tuned"
     max_power: int | None = None
+    #: Whether the backend is known to have no noise, or known to have some. It may be neither.
+    exact: bool = True
+    noisy: bool = False
+    #: The errors in one shot that the device's calibration predicts: 0 if it has none, infinite if it cannot
+    #: hold the request. A journal keeps the answers, since calibrations change.
+    faults: Callable[[Request], float] = lambda request: 0.0
+    #: The fraction of these requests' shots that the user's budgets still allow, at most 1.
+    affordable: Callable[[Sequence[Request]], float] = lambda requests: 1.0
 
     def fits(self, request: Request) -> bool:
         """Whether the backend can hold ``request``."""

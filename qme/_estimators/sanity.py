@@ -37,7 +37,7 @@ def vouched(steps: Steps[Estimate], x: RandomVariable, context: Context) -> Step
                 yield from check_backend(x, power=1)
                 checked = True
         reply = yield message
-    if deepest and not getattr(context, "exact", True):
+    if deepest and not context.exact:
         window = Window.textbook(min(bits, _CLOSING_BITS))
         expected = int(context.rng.integers(window.length))
         offset, stride = -2 * math.pi * expected / window.length, math.ceil(2 * deepest / window.length)

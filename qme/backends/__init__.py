@@ -2,7 +2,10 @@
 
 from qme.backends._aer import AerBackend
 from qme.backends._base import Backend
+from qme.backends._fake import FakeDevice
+from qme.backends._ibm import IBMDevice
+from qme.backends._profiles import load
 from qme.backends._sampler import SamplerBackend
 from qme.backends._spectral import SpectralBackend
 
-__all__ = ["AerBackend", "Backend", "SamplerBackend", "SpectralBackend"]
+__all__ = ["AerBackend", "Backend", "FakeDevice", "IBMDevice", "SamplerBackend", "SpectralBackend", "load"]

@@ -1,13 +1,44 @@
 """What every backend offers to the rest of qme."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-
-from qiskit.transpiler import Target
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
 
 from qme._errors import CapacityError
 from qme._requests import Request
 from qme._types import Counts
+from qme.backends._device import Device
+
+
+@dataclass(frozen=True)
+class Bill:
+    """What a batch will use, with shots rounded up as the backend will round them."""
+
+    experiments: int
+    shots: int
+    jobs: int
+    qpu_seconds: float = 0.0
+
+
+@dataclass
+class Ticket:
+    """What is known of one batch's remote jobs, as plain data. An entry is safe on disk once it has been put."""
+
+    entries: dict[str, Any] = field(default_factory=dict)
+    #: Writes an entry to the journal. Without one, nobody can come back for a job.
+    save: Callable[[str, Any], None] | None = None
+    #: The QPU time that the batch may use.
+    qpu_seconds: float = math.inf
+    #: Shows the user what is being waited for.
+    show: Callable[[str], None] = lambda text: None
+
+    def put(self, key: str, value: Any) -> None:
+        self.entries[key] = value
+        if self.save:
+            self.save(key, value)
 
 
 class Backend(ABC):
@@ -17,8 +48,11 @@ class Backend(ABC):
     """
 
     name: str
-    #: The device's gates and error rates, if it is or imitates a device.
-    _target: Target | None = None
+    #: Whether it is known to have no noise, or known to have some. A backend may be neither.
+    _exact = False
+    _noisy = False
+    #: The gates, error rates and times of the device that it is or imitates.
+    _device: Device | None = None
 
     @abstractmethod
     def _check(self, request: Request) -> None:
@@ -27,6 +61,26 @@ class Backend(ABC):
     @abstractmethod
     def _run(self, requests: Sequence[Request], seed: int) -> list[Counts]:
         """Run one batch. A simulator's counts depend on the requests and the seed alone."""
+
+    @contextmanager
+    def _opened(self, qubits: int = 1, resuming: str | None = None) -> Iterator["Backend"]:
+        """The adapter for one run, on a device of at least ``qubits``, or on the one that a journal names."""
+        yield self
+
+    def _execute(self, requests: Sequence[Request], seed: int, ticket: Ticket) -> tuple[list[Counts], float]:
+        """Run one batch, or go on with it where ``ticket`` left off. Returns the counts and the QPU time."""
+        return self._run(requests, seed), self._bill(requests).qpu_seconds
+
+    def _bill(self, requests: Sequence[Request]) -> Bill:
+        seconds = sum(self._device.job_seconds([request]) for request in requests) if self._device else 0.0
+        return Bill(sum(r.experiments for r in requests), sum(r.shots for r in requests), len(requests), seconds)
+
+    def _faults(self, request: Request) -> float:
+        try:
+            self._check(request)
+        except CapacityError:
+            return math.inf
+        return self._device.figures(request).faults if self._device else 0.0
 
     def _notes(self, request: Request) -> tuple[str, ...]:
         """What a result must say about how this request was run."""

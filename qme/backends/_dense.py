@@ -22,7 +22,7 @@ MAX_STACK_QUBITS = 23
 #: Small gates are fused among themselves, on this many active qubits, before they touch a large matrix.
 _FUSED_QUBITS = 2
 #: The work of passing one gate to Aer, of a branch on a measured bit, and of one gate in a matrix's making.
-_GATE, _BRANCH, _FORMING = 5e3, 5e5, 5e4
+_GATE, _BRANCH, _FORMING = 1e4, 5e5, 5e4
 #: The work of passing one entry of a unitary, and of a multiplexer.
 _UNITARY_ENTRY, _MULTIPLEXER_ENTRY = 30, 220
 #: How many times faster a multiplication is inside a product of matrices.
@@ -55,10 +55,20 @@ class Folder:
         self._plans: dict[tuple[int, int], tuple[float, bool]] = {}
         self._paid: dict[tuple[int, int], float] = {}
         self._made: dict[tuple[int, int], Blocks] = {}
+        self._weight = 1.0
+        self._work: float | None = None
 
     def work(self) -> float:
         """The multiplications that simulating the lowered circuit takes."""
-        return self._open_work(self.circuit) + sum(self._paid.values())
+        if self._work is None:
+            # Boxes are planned one by one, but a matrix made for one often serves the next. So try weighing the
+            # making of matrices in full and lightly, and keep the better plan.
+            plans = []
+            for self._weight in (1.0, 0.1):
+                self._plans, self._paid = {}, {}
+                plans.append((self._open_work(self.circuit) + sum(self._paid.values()), self._plans))
+            self._work, self._plans = min(plans, key=lambda plan: plan[0])
+        return self._work
 
     def lowered(self) -> QuantumCircuit:
         """The circuit in plain gates, dense unitaries and Aer's multiplexers."""
@@ -96,7 +106,7 @@ class Folder:
             planned, paid = len(self._plans), len(self._paid)
             opening = count * self._open_work(body)
             making = sum(islice(reversed(self._paid.values()), len(self._paid) - paid))
-            folds = applying + sum(owed.values()) < opening + making
+            folds = applying + self._weight * sum(owed.values()) < opening + self._weight * making
             if folds:
                 while len(self._plans) > planned:
                     self._plans.popitem()
@@ -181,8 +191,9 @@ class Folder:
             return _Native("diagonal", len(order), blocks.spread(order, ()).ravel().astype(complex).tolist()), order
         whole, stacked = self._applying(len(order), len(blocks.active))
         if blocks.passive and stacked < whole:
-            return _Native("multiplexer", len(order), list(blocks.stack.astype(complex))), order
-        return UnitaryGate(blocks.spread((), order)[0], check_input=False), order
+            # Aer ignores the strides of these arrays.
+            return _Native("multiplexer", len(order), list(np.ascontiguousarray(blocks.stack, complex))), order
+        return UnitaryGate(np.ascontiguousarray(blocks.spread((), order)[0], complex), check_input=False), order
 
     def _blocks(self, item: "_Item") -> Blocks:
         if item.inside:

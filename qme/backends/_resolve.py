@@ -1,5 +1,6 @@
 """From whatever a user passes as ``backend=`` to an adapter."""
 
+import sys
 from typing import TypeAlias
 
 from qiskit.primitives import BaseSamplerV2
@@ -7,7 +8,9 @@ from qiskit.providers import BackendV2
 
 from qme.backends._aer import AerBackend
 from qme.backends._base import Backend
-from qme.backends._sampler import SamplerBackend
+from qme.backends._fake import FakeDevice
+from qme.backends._ibm import IBMDevice
+from qme.backends._sampler import SamplerBackend, backend_of
 from qme.backends._spectral import SpectralBackend
 
 BackendLike: TypeAlias = str | Backend | BackendV2 | BaseSamplerV2
@@ -18,10 +21,30 @@ def resolve(backend: BackendLike) -> Backend:
     if isinstance(backend, Backend):
         return backend
     if isinstance(backend, BackendV2 | BaseSamplerV2):
-        return SamplerBackend(backend)
+        return _from_runtime(backend) or SamplerBackend(backend)
     choices = 'backend must be "aer", "spectral", a BackendV2, a BaseSamplerV2 or a qme.backends adapter'
     if not isinstance(backend, str):
-        raise TypeError(f"{choices}, not {type(backend).__name__}")
+        raise TypeError(f"{choices}, not {type(backend).__name__}; qme.backends.load(path) opens a profile")
     if backend not in ("aer", "spectral"):
-        raise ValueError(f"{choices}, not {backend!r}")
+        raise ValueError(f"{choices}, not {backend!r}; see qme.backends.load, IBMDevice and FakeDevice")
     return AerBackend() if backend == "aer" else SpectralBackend()
+
+
+def _from_runtime(given: BackendV2 | BaseSamplerV2) -> Backend | None:
+    """The adapter for a real or fake IBM device, or for one of Runtime's samplers on one."""
+    if "qiskit_ibm_runtime" not in sys.modules:
+        return None
+    from qiskit_ibm_runtime import IBMBackend
+    from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
+
+    device = given if isinstance(given, BackendV2) else backend_of(given)
+    if given is not device and not type(given).__module__.startswith("qiskit_ibm_runtime."):
+        return None
+    if isinstance(device, IBMBackend):
+        return IBMDevice(device) if given is device else IBMDevice._like(given)
+    # A fake whose ``run`` was replaced, or a sampler with noise of its own, is left to do as it was told.
+    simulator = getattr(getattr(given, "options", None), "simulator", None)
+    told = getattr(simulator, "layer_noise_model", None) or getattr(simulator, "noise_model", None)
+    if isinstance(device, FakeBackendV2) and getattr(device.run, "__func__", None) is FakeBackendV2.run and not told:
+        return FakeDevice(device)
+    return None

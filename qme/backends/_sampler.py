@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
+from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
 from qiskit.providers import BackendV2
+from qiskit.providers.basic_provider import BasicSimulator
 
 from qme._checks import whole
 from qme._errors import QMEError
 from qme._requests import Request
 from qme._types import Counts
 from qme.backends._base import Backend
+from qme.backends._device import Device
 from qme.backends._templates import Templates
 from qme.circuits._blueprints import blueprint
 from qme.circuits._boxes import gate_count
@@ -36,22 +38,24 @@ class SamplerBackend(Backend):
             sampler = BackendSamplerV2(backend=sampler)
         if not isinstance(sampler, BaseSamplerV2):
             raise TypeError(f"sampler must be a BaseSamplerV2 or a BackendV2, not {type(sampler).__name__}")
-        device = getattr(sampler, "backend", None)
-        device = device() if callable(device) else device
+        backend = backend_of(sampler)
         self._sampler = sampler
-        self._target = device.target if isinstance(device, BackendV2) else None
-        self._templates = Templates(self._target)
+        self._device = Device(backend.target) if backend else None
+        self._templates = self._device.templates if self._device else Templates()
         self._max_gates = whole("max_gates", max_gates, 1)
-        self.name = device.name if isinstance(device, BackendV2) else type(sampler).__name__
+        self.name = backend.name if backend else type(sampler).__name__
+        self._noisy = _has_noise_model(sampler, backend) or bool(self._device and self._device.noisy)
+        self._exact = not self._noisy and (type(sampler) is StatevectorSampler or _is_plain_simulator(backend))
 
     def _check(self, request: Request) -> None:
-        width = (self._target and self._target.num_qubits) or MAX_SIMULATED_QUBITS
+        target = self._device and self._device.target
+        width = (target and target.num_qubits) or MAX_SIMULATED_QUBITS
         self._refuse_above("qubits", request.num_qubits, width, _REMEDY)
         self._refuse_above("shots", request.shots, MAX_SHOTS, _REMEDY)
         circuit = blueprint(request).circuit()
         self._refuse_above("qubits", circuit.num_qubits, width, _REMEDY)
         # On a simulator, each qubit beyond the fourteenth doubles the time of a gate.
-        slowdown = 1 if self._target and self._target.build_coupling_map() else 2 ** max(circuit.num_qubits - 14, 0)
+        slowdown = 1 if target and target.build_coupling_map() else 2 ** max(circuit.num_qubits - 14, 0)
         self._refuse_above(
             f"gates in one circuit of {circuit.num_qubits} qubits",
             gate_count(circuit),
@@ -65,17 +69,47 @@ class SamplerBackend(Backend):
         return [self._counts(request, rng) for request in requests]
 
     def _counts(self, request: Request, rng: np.random.Generator) -> Counts:
-        circuit = self._templates.bound(request)
+        circuit = self._templates[request].bound(request)
         with _reseeded(self._sampler, int(rng.integers(2**31))) as reseeded:
             # A hidden fixed seed would pick the same outcome from every repeat. Flipping random bits
             # reorders the outcomes, which breaks that and leaves an honest sampler's law as it is.
-            mask = 0 if reseeded or self._target else int(rng.integers(2 ** min(request.num_bits, 62)))
+            mask = 0 if reseeded or self._device else int(rng.integers(2 ** min(request.num_bits, 62)))
             try:
                 result = self._sampler.run([_flipped(circuit, mask)], shots=request.shots).result()
                 counts = result[0].data["outcome"].get_int_counts()
             except Exception as error:
                 raise QMEError(f"{self.name} failed to run a circuit: {error}") from error
         return {outcome ^ mask: count for outcome, count in counts.items()}
+
+
+def backend_of(sampler: BaseSamplerV2) -> BackendV2 | None:
+    """What a sampler runs on, if it says. Aer's keeps that under a private name."""
+    backend = getattr(sampler, "backend", None) or getattr(sampler, "_backend", None)
+    backend = backend() if callable(backend) else backend
+    return backend if isinstance(backend, BackendV2) else None
+
+
+def _has_noise_model(sampler: BaseSamplerV2, backend: BackendV2 | None) -> bool:
+    options = getattr(sampler, "options", None)
+    simulator = getattr(options, "simulator", None)
+    models = [
+        getattr(getattr(backend, "options", None), "noise_model", None),
+        (getattr(options, "run_options", None) or {}).get("noise_model"),
+        getattr(simulator, "noise_model", None),
+    ]
+    noisy = any(model and not (hasattr(model, "is_ideal") and model.is_ideal()) for model in models)
+    return noisy or bool(getattr(simulator, "layer_noise_model", None))
+
+
+def _is_plain_simulator(backend: BackendV2 | None) -> bool:
+    """Subclasses are not, since they may do anything, nor is a method that truncates."""
+    if type(backend).__module__.startswith("qiskit_aer."):
+        return getattr(getattr(backend, "options", None), "method", None) in (
+            "automatic",
+            "statevector",
+            "density_matrix",
+        )
+    return type(backend) is BasicSimulator
 
 
 @contextmanager

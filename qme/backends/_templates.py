@@ -1,41 +1,82 @@
 """Transpile a request's template once, and bind it for each round."""
 
+import math
 from collections import OrderedDict
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from functools import cached_property
 
+import numpy as np
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import ParameterVector
-from qiskit.transpiler import Target
+from qiskit.circuit import Parameter, ParameterExpression, ParameterVector
+from qiskit.circuit.library import RZGate
 
 from qme._requests import Request
+from qme._types import Floats
 from qme.circuits._blueprints import blueprint
 from qme.circuits._boxes import unrolled
 
-_KEPT_TEMPLATES = 32
+_KEPT_TEMPLATES = 48
+
+
+class Template:
+    """A transpiled circuit, with a parameter for each angle of its blueprint."""
+
+    def __init__(self, circuit: QuantumCircuit, parameters: ParameterVector) -> None:
+        self.circuit = circuit
+        self._parameters = parameters
+
+    def bound(self, request: Request) -> QuantumCircuit:
+        """The circuit with no parameters left: Aer binds some gates wrongly, and silently."""
+        return self.circuit.assign_parameters(self._values(request), strict=False)
+
+    @property
+    def slotted(self) -> QuantumCircuit:
+        """The circuit with a bare parameter in place of each expression, for a device to bind to a ``row``."""
+        return self._slots[0]
+
+    def row(self, request: Request) -> Floats:
+        """The values for ``slotted``, reduced to [−π, π], since a device rejects very large angles."""
+        values = self._values(request)
+        return np.array([math.remainder(float(slot.bind_all(values)), math.tau) for slot in self._slots[1]])
+
+    def _values(self, request: Request) -> dict[Parameter, float]:
+        return dict(zip(self._parameters, blueprint(request).angles.tolist(), strict=True))
+
+    @cached_property
+    def _slots(self) -> tuple[QuantumCircuit, list[ParameterExpression]]:
+        circuit, slots = self.circuit.copy(), ParameterVector("slot")
+        circuit.global_phase = 0
+        found: dict[str, tuple[ParameterExpression, RZGate]] = {}
+        for index, item in enumerate(self.circuit.data):
+            if item.is_parameterized():
+                (angle,) = item.params  # in a device's gates, only RZ takes one
+                if (text := str(angle)) not in found:
+                    slots.resize(len(found) + 1)
+                    found[text] = angle, RZGate(slots[-1])
+                circuit.data[index] = item.replace(operation=found[text][1])
+        return circuit, [angle for angle, _ in found.values()]
+
+
+def plain(circuit: QuantumCircuit) -> QuantumCircuit:
+    """The circuit in ``u`` and ``cx``, for a sampler that names no device."""
+    return transpile(circuit, basis_gates=["u", "cx"], optimization_level=0)
 
 
 class Templates:
-    """Circuits in a target's gates or, with no target, in ``u`` and ``cx``."""
+    """The templates that were used last."""
 
-    def __init__(self, target: Target | None) -> None:
-        self._target = target
-        self._cache: OrderedDict[Hashable, tuple[QuantumCircuit, ParameterVector]] = OrderedDict()
+    def __init__(self, lower: Callable[[QuantumCircuit], QuantumCircuit] = plain) -> None:
+        self._lower = lower
+        self._cache: OrderedDict[Hashable, Template] = OrderedDict()
 
-    def bound(self, request: Request) -> QuantumCircuit:
-        """The circuit to submit. It has no parameters left: Aer binds some gates wrongly, and silently."""
+    def __getitem__(self, request: Request) -> Template:
         plan = blueprint(request)
         if plan.key not in self._cache:
-            template, parameters = plan.template()
-            self._cache[plan.key] = self._transpiled(unrolled(template)), parameters
+            circuit, parameters = plan.template()
+            circuit = unrolled(circuit)
+            circuit.global_phase = 0  # unobservable here, and a sum over every step if it is symbolic
+            self._cache[plan.key] = Template(self._lower(circuit), parameters)
             if len(self._cache) > _KEPT_TEMPLATES:
                 self._cache.popitem(last=False)
         self._cache.move_to_end(plan.key)
-        circuit, parameters = self._cache[plan.key]
-        return circuit.assign_parameters(dict(zip(parameters, plan.angles, strict=True)), strict=False)
-
-    def _transpiled(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        circuit.global_phase = 0  # unobservable here, and a sum over every step if it is symbolic
-        if self._target is None:
-            return transpile(circuit, basis_gates=["u", "cx"], optimization_level=0)
-        # Levels 2 and 3 drop very small rotations, which add up over thousands of steps.
-        return transpile(circuit, target=self._target, optimization_level=1, seed_transpiler=0)
+        return self._cache[plan.key]

@@ -6,7 +6,8 @@ from qiskit import QuantumCircuit
 from qme._types import Floats
 from qme._variables import RandomVariable
 from qme.circuits._boxes import add_box
-from qme.circuits._multiplexers import add_multiplexed, walsh
+from qme.circuits._multiplexers import add_multiplexed, add_splitting, walsh
+from qme.circuits._schmidt import MAX_SCHMIDT_QUBITS, add_real_state
 
 
 def prepare_amplitudes(amplitudes: Floats) -> QuantumCircuit:
@@ -16,10 +17,11 @@ def prepare_amplitudes(amplitudes: Floats) -> QuantumCircuit:
     """
     width = len(amplitudes).bit_length() - 1
     circuit = QuantumCircuit(width)
-    for target in reversed(range(width)):
-        halves = np.linalg.norm(amplitudes.reshape(-1, 2, 1 << target), axis=2)
-        angles = 2 * np.arctan2(halves[:, 1], halves[:, 0])
-        add_multiplexed(circuit, "y", walsh(angles), range(target + 1, width), target)
+    rest = max(width - MAX_SCHMIDT_QUBITS, 0)
+    add_real_state(circuit, np.linalg.norm(amplitudes.reshape(-1, 1 << rest), axis=1), range(rest, width))
+    for target in reversed(range(rest)):
+        zeros, ones = np.linalg.norm(amplitudes.reshape(-1, 2, 1 << target), axis=2).T
+        add_splitting(circuit, zeros, ones, range(target + 1, width), target)
     return circuit
 
 

@@ -30,6 +30,8 @@ Estimator = Callable[[RandomVariable, float, float, Context], Steps[Estimate]]
 
 #: In a search for a probability p, T·√p is below LEAST, and it is above MOST, each with probability at most 1/16.
 LEAST, MOST = 1 / 4, 25
+#: The same at 5/32 each, which leaves a repetition of Algorithm 3 the 5/8 that Theorem 5.3 needs.
+LOW, HIGH = 0.39, 9
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class SequentialConstants:
 
 
 SEQUENTIAL = {
-    "paper": SequentialConstants(typical=1, c1=MOST / LEAST, c2=MOST / LEAST**2),
+    "paper": SequentialConstants(typical=1, c1=HIGH / LOW, c2=HIGH / LOW**2),
     "tuned": SequentialConstants(typical=2.3, c1=8, c2=3),
 }
 #: With tuned constants, the chance that one repetition of Algorithm 3 errs by more than ε·μ.

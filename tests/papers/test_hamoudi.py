@@ -18,7 +18,7 @@ from qme.papers import hamoudi
 from qme.papers._amplification import Amplification
 from qme.papers._maps import Between
 from qme.papers._quantile import C0, C1, QUANTILE, power_ranges
-from qme.papers._relative import LEAST, MOST, PairSource
+from qme.papers._relative import HIGH, LEAST, LOW, MOST, PairSource
 from tests.papers.cases import CONSTANTS, SPECTRAL, assert_accurate, table
 from tests.support import (
     assert_cost_matches_gates,
@@ -118,6 +118,8 @@ def test_the_exact_law_of_the_time_has_the_stated_tails(constants):
     assert (ended * (scaled < C0)).sum(axis=1).max() <= 1 / 10
     assert (ended * (scaled < LEAST)).sum(axis=1).max() <= 1 / 16
     assert (ended * (scaled <= MOST)).sum(axis=1).min() >= 15 / 16
+    assert (ended * (scaled < LOW)).sum(axis=1).max() <= 5 / 32
+    assert (ended * (scaled <= HIGH)).sum(axis=1).min() >= 27 / 32
 
 
 @pytest.mark.parametrize("constants", CONSTANTS)

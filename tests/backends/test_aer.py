@@ -1,0 +1,102 @@
+"""Folding and recycling change what Aer is given, and never what it measures."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.circuit.random import random_circuit
+from qiskit.quantum_info import Operator, Statevector
+from qiskit_aer import AerSimulator
+from scipy.linalg import hadamard
+
+import qme
+from qme._requests import Arctan, Flip, PhaseEstimation
+from qme._variables.derived import coin, mapped
+from qme._variables.maps import Ramp
+from qme._variables.user_circuits import plain_gates
+from qme._window import Window
+from qme.backends._blocks import Blocks
+from qme.backends._dense import Folder
+from qme.backends._recycling import recycled
+from qme.circuits._blueprints import blueprint
+from qme.circuits._boxes import add_box
+from qme.circuits._multiplexers import Diagonal
+from tests.support import assert_follows, covers, outcome_law, problem
+
+X = qme.RandomVariable.from_table([-2, -0.1, 0.4, 3], [0.1, 0.3, 0.5, 0.1])
+
+
+def whole_matrix(blocks, width):
+    return blocks.spread((), tuple(range(width)))[0]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_blocks_multiply_as_their_matrices_do(seed):
+    circuit = plain_gates(random_circuit(4, 4, seed=seed))
+    circuit.global_phase = 0
+    circuit.cp(0.3, 3, 1)
+    circuit.ccx(2, 0, 1)
+    parts = [
+        Blocks.of_matrix(item.operation.to_matrix()).on([circuit.find_bit(qubit).index for qubit in item.qubits])
+        for item in circuit.data
+    ]
+    product = parts[0]
+    for part in parts[1:]:
+        product = product.then(part).simplified()
+    np.testing.assert_allclose(whole_matrix(product, 4), Operator(circuit).data, atol=1e-12)
+
+
+@pytest.mark.parametrize("controls", [0, 1, 5])
+def test_a_folded_power_is_the_power(controls):
+    rng = np.random.default_rng(controls)
+    width = controls + 3
+    step = QuantumCircuit(width, global_phase=0.4)
+    coefficients = rng.normal(size=2**width)
+    step.append(Diagonal("D", coefficients), range(width))
+    add_box(step, "mix", plain_gates(random_circuit(3, 3, seed=1)), [width - 1, 0, 1])
+    circuit = QuantumCircuit(width)
+    circuit.h(range(width))
+    start = Statevector(circuit).data
+    add_box(circuit, "step", step, circuit.qubits, 1001)
+    lowered = Folder(circuit).lowered()
+    assert len(lowered) == width + 1
+    lowered.save_statevector()
+    state = AerSimulator(method="statevector").run(lowered).result().get_statevector()
+    mix, phases = Operator(step.data[1].operation.body), np.exp(1j * (0.4 + hadamard(2**width) @ coefficients))
+    matrix = Operator(np.eye(2**width)).compose(mix, [width - 1, 0, 1]).data * phases
+    np.testing.assert_allclose(state, np.linalg.matrix_power(matrix, 1001) @ start, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "request_",
+    [
+        PhaseEstimation(x=X, oracle=Arctan(0.1, 0.8), window=Window(5, 2.5, 3), offset=0.05),
+        PhaseEstimation(x=coin(mapped(X, Ramp(-2, 3))), oracle=Flip(), window=Window.textbook(5), stride=3),
+    ],
+)
+def test_recycled_qubits_give_the_same_law(request_):
+    circuit = blueprint(request_).circuit()
+    narrow = recycled(circuit).num_qubits
+    assert narrow == circuit.num_qubits - request_.window.fine
+    (counts,) = qme.backends.AerBackend(max_qubits=narrow)._run([replace(request_, shots=4000)], seed=0)
+    assert_follows(counts, outcome_law(circuit, fold=True))
+
+
+@pytest.mark.parametrize(("name", "ratio"), [("call8", 1e8), ("call32", 1e4), ("needle", 1e3)])
+def test_deep_estimates_run_on_gates(name, ratio):
+    x, mean, sigma = problem(name)
+    result = qme.estimate_mean(x, epsilon=sigma / ratio, confidence_level=0.999, rng=0)
+    assert result.backend == "aer"
+    assert covers(result, mean)
+
+
+def test_a_job_that_is_too_large_is_refused_before_anything_runs(monkeypatch):
+    monkeypatch.setattr(qme.backends.AerBackend, "_run", lambda *_: pytest.fail("a circuit was run"))
+    wide = QuantumCircuit(40)
+    wide.h(range(40))
+    with pytest.raises(qme.CapacityError, match="qubits"):
+        qme.estimate_mean(qme.RandomVariable.from_circuit(wide, [0, 1], qubits=[0]), epsilon=0.01)
+    long = qme.RandomVariable.from_samples(np.arange(2**15))
+    with pytest.raises(qme.CapacityError, match="spectral"):
+        qme.estimate_mean(long, epsilon=1.0)
