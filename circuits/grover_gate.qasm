@@ -8,11 +8,10 @@ gate ROT(_gate_p_0, _gate_p_1) _gate_q_0, _gate_q_1 {
   cx _gate_q_0, _gate_q_1;
 }
 gate P_dg _gate_q_0, _gate_q_1 {
-  cx _gate_q_1, _gate_q_0;
-  ry(-0.2415922391797437) _gate_q_0;
-  cx _gate_q_1, _gate_q_0;
-  ry(-1.4725516565205181) _gate_q_0;
-  ry(-1.1592794807274087) _gate_q_1;
+  ry(0.42242951479180746) _gate_q_1;
+  cx _gate_q_0, _gate_q_1;
+  ry(-1.7918679207963732) _gate_q_1;
+  ry(-pi/2) _gate_q_0;
 }
 gate ZERO _gate_q_0, _gate_q_1 {
   x _gate_q_0;
@@ -22,11 +21,10 @@ gate ZERO _gate_q_0, _gate_q_1 {
   x _gate_q_1;
 }
 gate P _gate_q_0, _gate_q_1 {
-  ry(1.1592794807274087) _gate_q_1;
-  ry(1.4725516565205181) _gate_q_0;
-  cx _gate_q_1, _gate_q_0;
-  ry(0.2415922391797437) _gate_q_0;
-  cx _gate_q_1, _gate_q_0;
+  ry(pi/2) _gate_q_0;
+  ry(1.7918679207963732) _gate_q_1;
+  cx _gate_q_0, _gate_q_1;
+  ry(-0.42242951479180746) _gate_q_1;
 }
 gate REFL _gate_q_0, _gate_q_1 {
   P_dg _gate_q_0, _gate_q_1;

@@ -4,11 +4,10 @@ gate state _gate_q_0 {
   U(1.369438406004566, 0, 0) _gate_q_0;
 }
 gate window _gate_q_0, _gate_q_1 {
-  ry(pi/2) _gate_q_1;
   ry(pi/2) _gate_q_0;
-  cx _gate_q_1, _gate_q_0;
-  ry(0.3737389131600045) _gate_q_0;
-  cx _gate_q_1, _gate_q_0;
+  ry(1.944535239954901) _gate_q_1;
+  cx _gate_q_0, _gate_q_1;
+  ry(0) _gate_q_1;
 }
 gate ROT(_gate_p_0, _gate_p_1, _gate_p_2, _gate_p_3) _gate_q_0, _gate_q_1, _gate_q_2, _gate_q_3, _gate_q_4 {
   rz(0.1473595139050554) _gate_q_0;

@@ -18,17 +18,17 @@ gate c_U _gate_q_0, _gate_q_1 {
   cx _gate_q_0, _gate_q_1;
   U(0, 0, 0) _gate_q_1;
 }
-gate c_U_1 _gate_q_0, _gate_q_1 {
-  c_U _gate_q_0, _gate_q_1;
-  c_U _gate_q_0, _gate_q_1;
-}
 gate c_U_0 _gate_q_0, _gate_q_1 {
   c_U _gate_q_0, _gate_q_1;
   c_U _gate_q_0, _gate_q_1;
 }
+gate c_U_1 _gate_q_0, _gate_q_1 {
+  c_U_0 _gate_q_0, _gate_q_1;
+  c_U_0 _gate_q_0, _gate_q_1;
+}
 gate c_U_2 _gate_q_0, _gate_q_1 {
-  c_U_0 _gate_q_0, _gate_q_1;
-  c_U_0 _gate_q_0, _gate_q_1;
+  c_U _gate_q_0, _gate_q_1;
+  c_U _gate_q_0, _gate_q_1;
 }
 gate QFT_dg _gate_q_0, _gate_q_1, _gate_q_2 {
   swap _gate_q_0, _gate_q_2;
@@ -44,9 +44,9 @@ qubit[3] phase_0;
 qubit[1] system;
 state system[0];
 window phase_0[0], phase_0[1], phase_0[2];
+c_U_1 phase_0[2], system[0];
+c_U_2 phase_0[1], system[0];
 c_U phase_0[0], system[0];
-c_U_1 phase_0[1], system[0];
-c_U_2 phase_0[2], system[0];
 rz(0) phase_0[0];
 rz(0) phase_0[1];
 rz(0) phase_0[2];

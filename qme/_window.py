@@ -11,6 +11,8 @@ from qme._errors import QMEError
 from qme._types import Floats
 
 MIN_FAILURE = 1e-12
+#: How far, in norm, arithmetic oracles may move a shot's state from the ideal one.
+SLACK = 2.0**-10
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,11 @@ class Window:
         below = [1 << qubit for qubit in range(self.num_qubits - 1)]
         return [*below, self.length - (1 << (self.num_qubits - 1))]
 
+    @property
+    def slack(self) -> float:
+        """``SLACK``, cut in proportion to the root of this window's tail."""
+        return SLACK * math.exp(-self.beta)
+
     def tail(self, reach: float) -> float:
         """An upper bound on the chance that a dithered read-out errs by more than 2·reach/length."""
         return _tail(self.points, self.beta, self.fine > 0, reach)
@@ -80,7 +87,7 @@ def design_window(half_width: float, failure: float, excess: Callable[[Window], 
     reach = reach_for(failure)
     while True:
         window = Window.spanning(2 * reach / half_width, reach)
-        risk = window.tail(reach) + (excess(window) if excess else 0.0)
+        risk = (math.sqrt(window.tail(reach) + (excess(window) if excess else 0.0)) + window.slack) ** 2
         if risk <= failure:
             return window
         reach = round(reach + 0.02 * math.ceil(25 * math.log(risk / failure)), 2)

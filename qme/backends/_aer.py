@@ -32,6 +32,7 @@ class AerBackend(Backend):
     """
 
     name = "aer"
+    _exact = True
 
     def __init__(self, *, max_qubits: int = 26, max_work: float = 1e11) -> None:
         self._max_qubits = whole("max_qubits", max_qubits, 1)

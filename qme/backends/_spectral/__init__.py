@@ -19,6 +19,7 @@ class SpectralBackend(Backend):
     """Samples what the circuits would measure from the spectrum of G, at a cost free of the power."""
 
     name = "spectral"
+    _exact = True
 
     def _check(self, request: Request) -> None:
         self._refuse_above("Grover steps in one circuit", request.steps, MAX_STEPS, "ask for less accuracy")
