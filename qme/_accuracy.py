@@ -109,6 +109,13 @@ def _checked_epsilon(x: RandomVariable, epsilon: Any, norm: float) -> Value:
             raise ValueError(f"epsilon must be positive, but epsilon[{epsilon.argmin()}] is {epsilon.min():g}")
         if norm != math.inf:
             raise ValueError(f"norm={norm} takes a single epsilon, not one for each coordinate")
+    rounding = np.broadcast_to(x._readout.rounding, x.shape)
+    if np.any(epsilon < rounding):
+        raise ValueError(
+            f"a register is too narrow for epsilon={np.min(epsilon):g}: rounding to it may move the mean by "
+            f"{rounding.max():g}; give it {math.ceil(math.log2(np.max(rounding / epsilon)))} more fraction bits, "
+            "or pass exact=True if its values are the very ones that you mean"
+        )
     low, high = x.bounds
     least = np.where(low < high, resolution(x), 0.0)
     if np.any(epsilon < least):

@@ -68,6 +68,10 @@ class LatticeEstimation(Request):
     def steps(self) -> int:
         return self.power
 
+    @property
+    def slack(self) -> float:
+        return self.window.slack
+
     def phases(self, outcome: int) -> Floats:
         """For each axis, the phase between neighbouring points that ``outcome`` stands for, in [−π, π).
 

@@ -61,6 +61,9 @@ class Job:
     def start(self, context: Context) -> Steps[Estimate]:
         """The estimator, ready to be driven."""
         estimate = yield from self._steps(context)
+        if np.any((estimate.high - estimate.low) / 2 < self.x._readout.rounding) and self.accuracy.epsilon is None:
+            warning = "the interval is finer than the register's rounding, so it holds for the rounded values alone"
+            estimate = replace(estimate, warnings=(*estimate.warnings, warning))
         return replace(estimate, notes=estimate.notes + self.x._notes)
 
     def _steps(self, context: Context) -> Steps[Estimate]:

@@ -10,7 +10,7 @@ import numpy as np
 from qme._types import Floats
 from qme._variables import RandomVariable
 from qme._variables.derived import describe
-from qme._window import Window
+from qme._window import SLACK, Window
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,11 @@ class Arctan:
             centred = np.clip(centred, -self.clip, self.clip)
         return self.scale * centred
 
-    def angles(self, values: Floats) -> Floats:
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        return tuple(self.shift + side * edge for edge in (self.truncate, self.clip) if edge for side in (-1, 1))
+
+    def __call__(self, values: Floats) -> Floats:
         with np.errstate(over="ignore"):
             return 2 * np.arctan(self.tangents(values))
 
@@ -43,7 +47,9 @@ class Arctan:
 class Flip:
     """ROT's angle θ = π where X ≠ 0, which makes G the operator of amplitude estimation."""
 
-    def angles(self, values: Floats) -> Floats:
+    breaks = (0.0,)
+
+    def __call__(self, values: Floats) -> Floats:
         return np.where(values != 0, math.pi, 0.0)
 
 
@@ -90,6 +96,16 @@ class Request(ABC):
     def experiments(self) -> int:
         """The uses of the user's P or P† over all shots."""
         return self.shots * self.x._source.uses * (self.preparations + 2 * self.steps)
+
+    @property
+    def slack(self) -> float:
+        """How far, in norm, arithmetic oracles may move a shot's state from the ideal one."""
+        return SLACK
+
+    @property
+    def tolerance(self) -> float:
+        """The error that an arithmetic oracle's angle may have: a power of two, so that requests share oracles."""
+        return 2.0 ** math.floor(math.log2(self.slack / (2 * (self.steps + 1) * math.sqrt(self.shots))))
 
     def settings(self) -> dict[str, Any]:
         """The description as plain data, for the record of a round."""
@@ -139,6 +155,35 @@ class HadamardTest(Request):
 
 
 @dataclass(frozen=True, kw_only=True)
+class EchoTest(Request):
+    """A Hadamard test that ends with P†, and measures the synthesizer's qubits after its own bit.
+
+    With a = ⟨1|G^power|1⟩, the outcomes 0 and 1 have the probabilities (|a|² ± Re[e^(−i·offset)·a²])/2. In any
+    other the state did not come back, as it mostly does not after a fault.
+    """
+
+    oracle: Oracle
+    power: int
+    offset: float = 0.0
+
+    @property
+    def num_bits(self) -> int:
+        return 1 + self.x._source.num_qubits
+
+    @property
+    def num_qubits(self) -> int:
+        return self.num_bits
+
+    @property
+    def steps(self) -> int:
+        return self.power
+
+    @property
+    def preparations(self) -> int:
+        return 0 if self.power else 2  # the last reflection is the measurement, and its P goes first
+
+
+@dataclass(frozen=True, kw_only=True)
 class PhaseEstimation(Request):
     """Windowed phase estimation of G^stride on |1⟩, read on a grid that starts at ``offset``.
 
@@ -159,6 +204,10 @@ class PhaseEstimation(Request):
         # A qubit that adds the power n runs G^(n/2) on |1⟩ and G^(−n/2) on |0⟩: n/2 + 1 reflections.
         spans = (self.stride * span for span in self.window.spans)
         return sum(span % 2 + (span // 2 + 1 if span > 1 else 0) for span in spans)
+
+    @property
+    def slack(self) -> float:
+        return self.window.slack
 
     def phase(self, outcome: int) -> float:
         """The estimate of stride·α that ``outcome`` stands for, within a grid cell of [−π, π]."""

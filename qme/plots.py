@@ -141,7 +141,7 @@ def rotating_points(
         raise ValueError(f"steps must name between 1 and {MAX_PANELS} steps, none beyond {_MAX_STEPS:,}")
     law = x._source.probabilities
     values, law = x.values[law > 0], law[law > 0]
-    turns, points, frames = np.exp(1j * oracle.angles(values)), np.ones(len(law), complex), {}
+    turns, points, frames = np.exp(1j * oracle(values)), np.ones(len(law), complex), {}
     for step in range(shown[-1] + 1):
         if step in shown:
             frames[step] = points

@@ -10,9 +10,11 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Clifford, Pauli, PauliList, SparsePauliOp
 from qiskit.synthesis import synth_circuit_from_stabilizers
 
-from qme._types import Floats
-from qme._variables.readouts import Readout
+from qme._types import Floats, Value
+from qme._variables.readouts import LinearForm, Readout
 from qme._variables.tables import checked_values, require_listable
+
+_LISTED_QUBITS = 16
 
 
 class ParityReadout(Readout):
@@ -20,7 +22,10 @@ class ParityReadout(Readout):
 
     def __init__(self, masks: NDArray[np.bool_], coefficients: Floats) -> None:
         self.masks = masks
-        self.coefficients = coefficients
+        # On a grid of 2⁻⁵¹ of their total size, the coefficients add up exactly, in floats and in registers alike.
+        grid = np.ldexp(1.0, np.maximum(np.frexp(np.abs(coefficients).sum(axis=0))[1] - 51, -1070))
+        self.coefficients = np.round(coefficients / grid) * grid
+        self.listed = masks.shape[1] <= _LISTED_QUBITS
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -38,13 +43,34 @@ class ParityReadout(Readout):
         table.flags.writeable = False
         return table
 
+    @cached_property
+    def bounds(self) -> tuple[Value, Value]:
+        if self.listed:
+            return super().bounds
+        varies = self.masks.any(axis=1)
+        middle, reach = self.coefficients[~varies].sum(axis=0), np.abs(self.coefficients[varies]).sum(axis=0)
+        return middle - reach, middle + reach
+
+    def read(self, outcomes: Sequence[int]) -> Floats:
+        if self.listed:
+            return super().read(outcomes)
+        bits = np.array([[outcome >> place & 1 for place in range(self.masks.shape[1])] for outcome in outcomes])
+        return (1 - 2 * (bits @ self.masks.T % 2)) @ self.coefficients
+
+    def linear(self, index: int) -> LinearForm:
+        column = self.coefficients.reshape(len(self.masks), -1)[:, index]
+        rows = np.flatnonzero((column != 0) & self.masks.any(axis=1))
+        return float(column.sum()), [
+            (tuple(np.flatnonzero(self.masks[t]).tolist()), -2 * float(column[t])) for t in rows
+        ]
+
 
 def diagonalised(observables: Any, width: int) -> tuple[QuantumCircuit, tuple[int, ...], ParityReadout]:
     """The change of basis, the qubits to read after it, and the observables' values on them."""
     single = isinstance(observables, SparsePauliOp | Pauli | str)
     if not single and not isinstance(observables, Sequence | PauliList):
         raise TypeError(f"observables must be a SparsePauliOp or a list of them, not {type(observables).__name__}")
-    sums = [_hermitian_sum(entry, width) for entry in ([observables] if single else observables)]
+    sums = [hermitian_sum(entry, width) for entry in ([observables] if single else observables)]
     if not sums:
         raise ValueError("observables is empty; give at least one SparsePauliOp")
     terms = SparsePauliOp.sum(sums)
@@ -60,7 +86,7 @@ def diagonalised(observables: Any, width: int) -> tuple[QuantumCircuit, tuple[in
     return basis, qubits, ParityReadout(diagonal.z[:, qubits], coefficients[:, 0] if single else coefficients)
 
 
-def _hermitian_sum(observable: Any, width: int) -> SparsePauliOp:
+def hermitian_sum(observable: Any, width: int) -> SparsePauliOp:
     if not isinstance(observable, SparsePauliOp | Pauli | str):
         raise TypeError(f"an observable must be a SparsePauliOp, not {type(observable).__name__}")
     if isinstance(observable, str) and (not observable or set(observable.lstrip("+-")) - set("IXYZ")):

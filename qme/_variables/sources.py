@@ -4,11 +4,12 @@ A source is the only object that knows probabilities. Estimators never read them
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import Statevector
 
 from qme._errors import CapacityError
 from qme._types import Floats
@@ -19,6 +20,7 @@ MAX_STATEVECTOR_QUBITS = 24
 class Source(ABC):
     """A synthesizer. Its circuit is built when first asked for."""
 
+    #: Its qubits. The circuit may have more after them: workspace, which it returns to |0⟩.
     num_qubits: int
     #: The qubits that hold the outcome, least significant first. The rest are garbage.
     qubits: tuple[int, ...]
@@ -29,6 +31,21 @@ class Source(ABC):
     def circuit(self) -> QuantumCircuit:
         """P, with no classical bits."""
         return self._build()
+
+    @cached_property
+    def compact(self) -> QuantumCircuit:
+        """P without workspace, by tables in place of arithmetic."""
+        from qme.circuits._arithmetic.tabling import tabled  # builders import variables
+
+        return self.circuit if self.circuit.num_qubits == self.num_qubits else tabled(self.circuit, self.num_qubits)
+
+    def within(self, tolerance: float) -> "Source":
+        """The same source, with any angle that it computes right to ``tolerance``."""
+        return self
+
+    def rebuilt(self, convert: Callable[[Any], Any]) -> "Source | None":
+        """For a source that was derived from a variable, the like of it for ``convert`` of that variable."""
+        return None
 
     @cached_property
     def probabilities(self) -> Floats:
@@ -62,9 +79,9 @@ class TableSource(Source):
 class CircuitSource(Source):
     """Outcomes measured from a unitary circuit."""
 
-    def __init__(self, circuit: QuantumCircuit, qubits: tuple[int, ...]) -> None:
+    def __init__(self, circuit: QuantumCircuit, qubits: tuple[int, ...], workspace: int = 0) -> None:
         self._circuit = circuit
-        self.num_qubits = circuit.num_qubits
+        self.num_qubits = circuit.num_qubits - workspace
         self.qubits = qubits
 
     def _build(self) -> QuantumCircuit:
@@ -76,5 +93,7 @@ class CircuitSource(Source):
                 f"the exact law of a circuit on {self.num_qubits} qubits is out of reach: "
                 f"the limit is {MAX_STATEVECTOR_QUBITS} qubits"
             )
-        law = Statevector(self._circuit).probabilities(list(self.qubits))
+        from qme.circuits._multiplexers import final_state  # builders import variables
+
+        law = final_state(self.compact).probabilities(list(self.qubits))
         return law / law.sum()

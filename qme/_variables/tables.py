@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qme._errors import CapacityError
 from qme._types import Floats
 
 MAX_MAGNITUDE = 1e300
@@ -13,7 +14,7 @@ MAX_OUTCOME_QUBITS = 22
 
 def checked_values(values: Any, name: str = "values") -> Floats:
     """A finite float array of shape (K,) or (K, d)."""
-    array = _real_array(values, name)
+    array = real_array(values, name)
     if array.ndim not in (1, 2) or array.size == 0:
         raise ValueError(f"{name} must be non-empty, of shape (K,) or (K, d), not {array.shape}")
     if np.abs(array).max() > MAX_MAGNITUDE:
@@ -23,7 +24,7 @@ def checked_values(values: Any, name: str = "values") -> Floats:
 
 def checked_probabilities(probabilities: ArrayLike, length: int) -> Floats:
     """Probabilities that sum to 1 up to rounding, rescaled to sum to 1 exactly."""
-    array = _real_array(probabilities, "probabilities")
+    array = real_array(probabilities, "probabilities")
     if array.shape != (length,):
         raise ValueError(
             f"mismatched lengths: {length} values, but probabilities of shape {array.shape}; "
@@ -61,7 +62,7 @@ def padded(values: Floats, probabilities: Floats) -> tuple[Floats, Floats]:
 def require_listable(qubits: int) -> None:
     """Refuse a table too long to hold."""
     if qubits > MAX_OUTCOME_QUBITS:
-        raise ValueError(
+        raise CapacityError(
             f"a table over {qubits} qubits is too large: the limit is 2^{MAX_OUTCOME_QUBITS} outcomes; "
             "bin the data, or read fewer qubits"
         )
@@ -76,7 +77,7 @@ def _rounding_allowance(probabilities: Floats) -> float:
     return 1e-6
 
 
-def _real_array(data: Any, name: str) -> Floats:
+def real_array(data: Any, name: str) -> Floats:
     if np.ma.is_masked(data):
         raise ValueError(f"{name} hold masked entries; drop or fill them")
     try:

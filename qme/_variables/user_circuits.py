@@ -11,7 +11,7 @@ from qme._checks import whole
 
 
 def unitary_part(circuit: QuantumCircuit) -> tuple[QuantumCircuit, tuple[int, ...]]:
-    """The circuit in ``u`` and ``cx`` gates, and the qubits that it measured at its end, in bit order.
+    """The circuit in ``u``, ``cx`` and ``ccx`` gates, and the qubits that it measured at its end, in bit order.
 
     Lowering comes before any inverse is taken: the inverse of a ``StatePreparation`` can crash Aer.
     """
@@ -44,39 +44,39 @@ def unitary_part(circuit: QuantumCircuit) -> tuple[QuantumCircuit, tuple[int, ..
                 f"qubit {qubits[0]} has a mid-circuit reset or initialize; a synthesizer must be unitary, "
                 "so use a fresh qubit instead"
             )
-    return plain_gates(unitary), tuple(dict.fromkeys(readers[bit] for bit in sorted(readers)))
+    return plain_gates(unitary, "ccx"), tuple(dict.fromkeys(readers[bit] for bit in sorted(readers)))
 
 
-def plain_gates(circuit: QuantumCircuit) -> QuantumCircuit:
-    """The same unitary in ``u`` and ``cx`` gates, global phase included."""
+def plain_gates(circuit: QuantumCircuit, *also: str) -> QuantumCircuit:
+    """The same unitary in ``u``, ``cx`` and any other gates named, global phase included."""
     try:
-        return transpile(circuit, basis_gates=["u", "cx"], optimization_level=0, qubits_initially_zero=False)
+        return transpile(circuit, basis_gates=["u", "cx", *also], optimization_level=0, qubits_initially_zero=False)
     except QiskitError as error:
         raise ValueError(f"the circuit holds an operation with no definition in gates: {error}") from error
 
 
-def qubit_indices(circuit: QuantumCircuit, qubits: Any) -> tuple[int, ...]:
+def qubit_indices(circuit: QuantumCircuit, qubits: Any, name: str = "qubits") -> tuple[int, ...]:
     """Positions of distinct qubits, given as integers, ``Qubit`` objects or registers."""
-    indices = tuple(_positions(circuit, qubits))
+    indices = tuple(_positions(circuit, qubits, name))
     if not indices:
-        raise ValueError("qubits is empty; name at least one qubit to read")
+        raise ValueError(f"{name} is empty; name at least one qubit to read")
     if len(set(indices)) < len(indices):
-        raise ValueError(f"qubits names a qubit twice: {list(indices)}")
+        raise ValueError(f"{name} names a qubit twice: {list(indices)}")
     return indices
 
 
-def _positions(circuit: QuantumCircuit, qubits: Any) -> Iterator[int]:
+def _positions(circuit: QuantumCircuit, qubits: Any, name: str) -> Iterator[int]:
     if isinstance(qubits, Qubit):
         if qubits not in circuit.qubits:
-            raise ValueError(f"qubits names {qubits}, which is not in the circuit")
+            raise ValueError(f"{name} names {qubits}, which is not in the circuit")
         yield circuit.find_bit(qubits).index
     elif hasattr(qubits, "__len__") and not isinstance(qubits, str | set):
         for entry in qubits:
-            yield from _positions(circuit, entry)
-    elif (index := whole("each of qubits", qubits)) < circuit.num_qubits:
+            yield from _positions(circuit, entry, name)
+    elif (index := whole(f"each entry of {name}", qubits)) < circuit.num_qubits:
         yield index
     else:
-        raise ValueError(f"qubits names qubit {index}, but the circuit has {circuit.num_qubits}")
+        raise ValueError(f"{name} names qubit {index}, but the circuit has {circuit.num_qubits}")
 
 
 def _inlined(

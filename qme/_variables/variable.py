@@ -1,7 +1,7 @@
 """The public class for random variables."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from qme._variables.estimation_problem import circuit_and_values
 from qme._variables.observables import diagonalised
 from qme._variables.phase_oracle import PhaseReadout
 from qme._variables.readouts import Readout, TableReadout
+from qme._variables.registers import RegisterReadout, checked_fields, with_oracle
 from qme._variables.sources import CircuitSource, Source, TableSource
 from qme._variables.user_circuits import plain_gates, qubit_indices, unitary_part
 
@@ -83,6 +84,47 @@ class RandomVariable:
         return cls(CircuitSource(unitary, read), TableReadout(table), tables.column_labels(values))
 
     @classmethod
+    def from_register(
+        cls,
+        circuit: QuantumCircuit,
+        registers: Any,
+        *,
+        signed: bool | Sequence[bool] = False,
+        fraction_bits: int | Sequence[int] = 0,
+        oracle: QuantumCircuit | None = None,
+        exact: bool | Sequence[bool] | None = None,
+        oracles: Literal["auto", "table", "arithmetic"] = "auto",
+    ) -> "RandomVariable":
+        """X is the fixed-point number that the circuit writes into a register, or a vector of several.
+
+        Args:
+            circuit: The synthesizer. Its other qubits are garbage.
+            registers: A ``QuantumRegister``, its name, or a list of qubits, least significant first. A list of
+                those makes a vector.
+            signed: Whether a register is in two's complement.
+            fraction_bits: A register's integer is divided by 2 to this power.
+            oracle: A circuit that follows ``circuit`` on its qubits and on further ones, and writes the values.
+                ``registers`` are then this one's.
+            exact: Whether the register holds the very quantity that you mean. If not, an ``epsilon`` below
+                its rounding is refused. By default only integers are exact.
+            oracles: How qme builds its rotations. "auto" takes whichever has fewer gates.
+
+        ``signed``, ``fraction_bits`` and ``exact`` may have one entry for each register.
+
+        >>> circuit = QuantumCircuit(32)
+        >>> _ = circuit.h(range(32))
+        >>> RandomVariable.from_register(circuit, range(32), signed=True, fraction_bits=30).bounds[0]
+        -2.0
+        """
+        unitary, _ = unitary_part(circuit)
+        if oracle is not None:
+            unitary = with_oracle(unitary, unitary_part(oracle)[0])
+        read, fields, vector = checked_fields(
+            circuit if oracle is None else oracle, registers, signed, fraction_bits, exact
+        )
+        return cls(CircuitSource(unitary, read), RegisterReadout(fields, vector, oracles))
+
+    @classmethod
     def from_observables(cls, circuit: QuantumCircuit, observables: Any) -> "RandomVariable":
         """X is the outcome of measuring one ``SparsePauliOp``, or a list of them, in the circuit's state.
 
@@ -90,7 +132,6 @@ class RandomVariable:
         """
         unitary, _ = unitary_part(circuit)
         basis, qubits, readout = diagonalised(observables, circuit.num_qubits)
-        tables.require_listable(len(qubits))
         return cls(CircuitSource(unitary.compose(plain_gates(basis)), qubits), readout)
 
     @classmethod
@@ -148,8 +189,9 @@ class RandomVariable:
 
     def exact_mean(self) -> Value:
         """E[X], computed classically from the whole law. For checks and plots: no estimator uses it."""
+        law = self._source.probabilities
         values = self._readout.simulated if isinstance(self._readout, PhaseReadout) else self.values
-        mean = np.clip(self._source.probabilities @ values, *self.bounds)
+        mean = np.clip(law @ values, *self.bounds)
         return mean if self.shape else float(mean)
 
     def __repr__(self) -> str:

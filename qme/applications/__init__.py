@@ -6,6 +6,7 @@ from qme.applications._learning import boltzmann_update, policy_gradient
 from qme.applications._options import asian_option, basket_option, european_greeks, european_option
 from qme.applications._risk import expected_shortfall, value_at_risk
 from qme.applications._search import distinguishing_score, solution_count
+from qme.applications._tree import tree_asian_option
 from qme.applications._variational import expectation_values
 
 __all__ = [
@@ -21,5 +22,6 @@ __all__ = [
     "expected_shortfall",
     "policy_gradient",
     "solution_count",
+    "tree_asian_option",
     "value_at_risk",
 ]

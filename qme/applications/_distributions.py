@@ -9,7 +9,7 @@ from scipy.special import ndtr, stdtrit
 from qme._checks import whole
 from qme._types import Floats
 from qme._variables import RandomVariable
-from qme._variables.tables import _real_array as real_array
+from qme._variables.tables import real_array
 from qme.applications._grids import MAX_QUBITS, DiscretizedVariable, on_scores, principal_axes
 
 _REFERENCE_DRAWS = 2**17

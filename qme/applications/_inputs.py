@@ -5,8 +5,7 @@ from typing import Any
 
 from qme._types import Floats
 from qme._variables import RandomVariable
-from qme._variables.tables import _real_array as real_array
-from qme._variables.tables import checked_probabilities
+from qme._variables.tables import checked_probabilities, real_array
 
 
 def shaped(name: str, data: Any, *shape: int | None) -> Floats:

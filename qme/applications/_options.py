@@ -34,7 +34,7 @@ def european_option(
     >>> round(x.exact_mean(), 1)
     7.1
     """
-    terms = _Terms(strike, maturity, rate, kind)
+    terms = Terms(strike, maturity, rate, kind)
     forward, spread = terms.median(spot, volatility), volatility * math.sqrt(maturity)
     edge = math.log(strike / forward) / spread
     return on_scores(lambda z: terms.payoff(forward * np.exp(spread * z[:, 0])), [1.0], qubits, edge=edge)
@@ -55,7 +55,7 @@ def european_greeks(
     They are plain derivatives: for a unit of volatility or rate, and a year of time passing. Each is the
     derivative of the payoff along a path, but gamma, which weights delta's by a likelihood ratio.
     """
-    terms = _Terms(strike, maturity, rate, kind)
+    terms = Terms(strike, maturity, rate, kind)
     forward, root = terms.median(spot, volatility), math.sqrt(maturity)
 
     def greeks(scores: Floats) -> Floats:
@@ -88,7 +88,7 @@ def basket_option(
 
     ``correlation`` is a matrix, or one number for every pair. The principal axes of the returns share ``qubits``.
     """
-    terms = _Terms(strike, maturity, rate, kind)
+    terms = Terms(strike, maturity, rate, kind)
     starts = shaped("spots", spots, None)
     size = _factors("spots", len(starts))
     spreads = shaped("volatilities", volatilities, size)
@@ -113,7 +113,7 @@ def asian_option(
 
     The principal axes of the path share ``qubits``, so a few qubits serve many dates.
     """
-    terms = _Terms(strike, maturity, rate, kind)
+    terms = Terms(strike, maturity, rate, kind)
     fractions = np.arange(1, _factors("dates", dates) + 1) / dates
     forwards = spot * (terms.median(spot, volatility) / spot) ** fractions
     axes, _ = principal_axes(volatility**2 * maturity * np.minimum.outer(fractions, fractions))
@@ -121,7 +121,7 @@ def asian_option(
 
 
 @dataclass(frozen=True)
-class _Terms:
+class Terms:
     strike: float
     maturity: float
     rate: float
@@ -155,7 +155,7 @@ class _Terms:
         return self.discount * np.maximum(self.sign * (underlying - self.strike), 0.0)
 
 
-def _on_weighted_sum(terms: _Terms, amounts: Floats, axes: Floats, qubits: int) -> DiscretizedVariable:
+def _on_weighted_sum(terms: Terms, amounts: Floats, axes: Floats, qubits: int) -> DiscretizedVariable:
     """The option on Σ amounts·exp(axes·z). The scores are turned so that the first moves the sum most."""
     turn = np.linalg.qr(np.column_stack([amounts @ axes, np.eye(len(axes))]))[0]
     first = axes @ turn[:, 0]

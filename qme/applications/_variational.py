@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from qme._variables import RandomVariable
-from qme._variables.observables import _hermitian_sum as hermitian_sum
+from qme._variables.observables import hermitian_sum
 from qme._variables.tables import require_listable
 from qme._variables.user_circuits import unitary_part
 from qme.applications._inputs import labelled

@@ -12,6 +12,7 @@ from qme._types import Counts
 from qme.backends._base import Backend
 from qme.backends._dense import Folder
 from qme.backends._recycling import recycled
+from qme.circuits._arithmetic.tabling import tabled
 from qme.circuits._blueprints import blueprint
 
 #: Rounding in a step's matrix, about 1e-15, must stay far below a radian over all the steps.
@@ -80,6 +81,8 @@ class AerBackend(Backend):
 def _folder(request: Request, max_qubits: int) -> Folder:
     """The quicker way to run a request. It is shared between checking the request and running it."""
     circuit = blueprint(request).circuit()
+    if circuit.num_qubits > request.num_qubits:
+        circuit = tabled(circuit)
     if not isinstance(request, PhaseEstimation) or circuit.num_qubits <= min(_SMALL, max_qubits):
         return Folder(circuit)
     narrow = Folder(recycled(circuit), repeats=request.shots)

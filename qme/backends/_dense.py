@@ -15,7 +15,7 @@ from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 
 from qme.backends._blocks import IDENTITY, Array, Blocks
 from qme.circuits._boxes import add_repeats, opened
-from qme.circuits._multiplexers import Diagonal, walsh
+from qme.circuits._multiplexers import Diagonal
 
 #: A folded box may have 2^this entries.
 MAX_STACK_QUBITS = 23
@@ -88,7 +88,7 @@ class Folder:
             if item.inside:
                 total += self._plan(*item.inside)[0]
             elif item.diagonal is not None:
-                total += self._amplitudes + _MULTIPLEXER_ENTRY * len(item.diagonal)
+                total += self._amplitudes + _MULTIPLEXER_ENTRY * 2.0 ** len(item.qubits)
             else:
                 total += self._amplitudes + (_BRANCH if item.name == "if_else" else _GATE)
         return total
@@ -199,8 +199,7 @@ class Folder:
         if item.inside:
             return self._power(*item.inside)
         if item.diagonal is not None:
-            phases = np.exp(1j * walsh(item.diagonal) * len(item.diagonal))
-            return Blocks(tuple(range(len(item.qubits))), (), phases[:, None, None])
+            return Blocks(tuple(range(len(item.qubits))), (), item.diagonal.entries()[:, None, None])
         if item.name == "barrier":
             return IDENTITY
         operation = item.instruction.operation
@@ -241,7 +240,7 @@ class _Item:
         self.name = instruction.name
         self.qubits = [body.find_bit(qubit).index for qubit in instruction.qubits]
         operation = None if instruction.is_standard_gate() else instruction.operation
-        self.diagonal = np.asarray(operation.coefficients, dtype=float) if isinstance(operation, Diagonal) else None
+        self.diagonal = operation if isinstance(operation, Diagonal) else None
         whole = self.diagonal is not None or isinstance(operation, ControlFlowOp) or self.name == "reset"
         self.inside = None if whole else opened(instruction)
 

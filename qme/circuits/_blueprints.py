@@ -2,18 +2,21 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from functools import singledispatch
+from functools import partial, singledispatch
+from typing import NamedTuple
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit import ParameterVector
 
-from qme._requests import HadamardTest, PhaseEstimation, Request, Sample
+from qme._requests import EchoTest, HadamardTest, Oracle, PhaseEstimation, Request, Sample
 from qme._types import Floats
+from qme._variables import RandomVariable
+from qme.circuits._arithmetic.oracles import value_angles
 from qme.circuits._boxes import Angle, add_box
 from qme.circuits._grover import GroverPowers
 from qme.circuits._phase_estimation import estimate_grover_phase
-from qme.circuits._rotation import TableRot, rot_angles
+from qme.circuits._rotation import ArithmeticRot, Rot, TableRot, rot_angles
 
 
 @dataclass(frozen=True)
@@ -46,10 +49,10 @@ def blueprint(request: Request) -> Blueprint:
 
 @blueprint.register
 def _sample(request: Sample) -> Blueprint:
-    source = request.x._source
+    source = request.x._source.within(request.tolerance)
 
     def build(_: Sequence[Angle]) -> QuantumCircuit:
-        system = QuantumRegister(source.num_qubits, "system")
+        system = QuantumRegister(source.circuit.num_qubits, "system")
         circuit = QuantumCircuit(system, ClassicalRegister(request.num_bits, "outcome"), name="sample")
         add_box(circuit, "P", source.circuit, system)
         circuit.measure(source.qubits, circuit.clbits)
@@ -60,10 +63,12 @@ def _sample(request: Sample) -> Blueprint:
 
 @blueprint.register
 def _hadamard_test(request: HadamardTest) -> Blueprint:
-    def finish(powers: GroverPowers, offset: Angle) -> QuantumCircuit:
-        return powers.hadamard_test(request.power, offset)
+    return _under_control(request, request.power, lambda powers, offset: powers.hadamard_test(request.power, offset))
 
-    return _on_grover_gate(request, request.power, finish)
+
+@blueprint.register
+def _echo_test(request: EchoTest) -> Blueprint:
+    return _under_control(request, request.power, lambda powers, offset: powers.echo_test(request.power, offset))
 
 
 @blueprint.register
@@ -71,18 +76,31 @@ def _phase_estimation(request: PhaseEstimation) -> Blueprint:
     def finish(powers: GroverPowers, offset: Angle) -> QuantumCircuit:
         return estimate_grover_phase(powers, request.window, request.stride, offset)
 
-    return _on_grover_gate(request, (request.window, request.stride), finish)
+    return _under_control(request, (request.window, request.stride), finish)
 
 
-def _on_grover_gate(
-    request: HadamardTest | PhaseEstimation,
+def _under_control(
+    request: HadamardTest | EchoTest | PhaseEstimation,
     structure: Hashable,
     finish: Callable[[GroverPowers, Angle], QuantumCircuit],
 ) -> Blueprint:
-    x = request.x
+    source = request.x._source.within(request.tolerance)
+    rot = rot_blueprint(request.x, request.oracle, request.tolerance)
 
     def build(angles: Sequence[Angle]) -> QuantumCircuit:
-        return finish(GroverPowers(x, TableRot(x, angles[:-1])), angles[-1])
+        return finish(GroverPowers(source, rot.build(angles[:-1])), angles[-1])
 
-    angles = np.append(rot_angles(x, request.oracle), request.offset)
-    return Blueprint((type(request), x._source, structure), angles, build)
+    return Blueprint((type(request), source, rot.key, structure), np.append(rot.angles, request.offset), build)
+
+
+class RotBlueprint(NamedTuple):
+    key: Hashable
+    angles: Floats
+    build: Callable[[Sequence[Angle]], Rot]
+
+
+def rot_blueprint(x: RandomVariable, oracle: Oracle, tolerance: float) -> RotBlueprint:
+    """A table takes its angles as parameters. Arithmetic holds them in its gates, so it shares no template."""
+    if angles := value_angles(x, oracle, tolerance):
+        return RotBlueprint(angles, np.zeros(0), lambda _: ArithmeticRot(x, angles))
+    return RotBlueprint(None, rot_angles(x, oracle), partial(TableRot, x))

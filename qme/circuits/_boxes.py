@@ -73,6 +73,13 @@ def add_box(circuit: QuantumCircuit, name: str, body: QuantumCircuit, qubits: Se
         circuit.append(Box(name, body, count), list(qubits), copy=False)
 
 
+def add_with_workspace(
+    circuit: QuantumCircuit, name: str, body: QuantumCircuit, qubits: Sequence[int], workspace: int
+) -> None:
+    """Append ``body`` on ``qubits``, with any further qubits of its own from position ``workspace`` on."""
+    add_box(circuit, name, body, [*qubits, *range(workspace, workspace + body.num_qubits - len(qubits))])
+
+
 def inverted(circuit: QuantumCircuit) -> QuantumCircuit:
     """The inverse, in which boxes that shared a body still do."""
     done: dict[int, tuple[QuantumCircuit, QuantumCircuit]] = {}

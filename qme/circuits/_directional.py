@@ -16,9 +16,9 @@ from qme._lattice import axis_points, lattice_points
 from qme._types import Floats
 from qme._variables import RandomVariable, require_variable
 from qme._variables.phase_oracle import BOUND, PhaseReadout
+from qme._variables.tables import MAX_OUTCOME_QUBITS
 from qme.circuits._boxes import add_box
 from qme.circuits._conversions import amplified, to_amplitude, to_phase
-from qme.circuits._lattice_grover import MAX_TABLE_QUBITS
 from qme.circuits._multiplexers import Diagonal, walsh
 from qme.circuits._phase_estimation import controlled
 from qme.circuits._polynomials import (
@@ -226,7 +226,7 @@ class PhaseMeanOracle(MeanOracle):
         oracle = QuantumCircuit(phase.num_qubits)
         add_box(oracle, "c_L", phase, [*range(1, phase.num_qubits), 0])
         circuit = QuantumCircuit(lattice + self.workspace(x) - 1)
-        add_box(circuit, "P", x._source.circuit, range(lattice, lattice + system))
+        add_box(circuit, "P", x._source.compact, range(lattice, lattice + system))
         outcome = [lattice + qubit for qubit in x.qubits]
         qubits = [*range(lattice), *outcome, *range(lattice + system, circuit.num_qubits)]
         add_box(circuit, "flag_L", to_amplitude(oracle, self.outer), qubits)
@@ -265,7 +265,7 @@ def _norms(x: RandomVariable) -> Floats:
 def _averaging(x: RandomVariable, inputs: int, chances: Floats) -> QuantumCircuit:
     """P, then a flag that is 1 with probability chances[outcome, input]."""
     circuit = QuantumCircuit(inputs + x._source.num_qubits + 1)
-    add_box(circuit, "P", x._source.circuit, range(inputs, circuit.num_qubits - 1))
+    add_box(circuit, "P", x._source.compact, range(inputs, circuit.num_qubits - 1))
     _add_coin(circuit, chances, [*range(inputs), *(inputs + qubit for qubit in x.qubits)])
     return circuit
 
@@ -299,8 +299,8 @@ def _add_coin(circuit: QuantumCircuit, chances: Floats, controls: list[int]) -> 
 
 
 def _require_table(qubits: int) -> None:
-    if qubits > MAX_TABLE_QUBITS:
+    if qubits > MAX_OUTCOME_QUBITS:
         raise CapacityError(
-            f"the flag's rotation is a table on {qubits} qubits, and the limit is {MAX_TABLE_QUBITS}; "
+            f"the flag's rotation is a table on {qubits} qubits, and the limit is {MAX_OUTCOME_QUBITS}; "
             'use fewer coordinates or fewer bits, or backend="spectral"'
         )

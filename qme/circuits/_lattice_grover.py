@@ -6,61 +6,80 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import ParameterExpression
+from qiskit.circuit import Gate
 
-from qme._checks import finite, positive, whole
-from qme._errors import CapacityError
+from qme._checks import fraction, positive, whole
 from qme._lattice import LatticeEstimation, Projection, lattice_points
 from qme._types import Floats
 from qme._variables import RandomVariable, require_variable
+from qme._variables.derived import TOLERANCE
+from qme._variables.tables import require_listable
+from qme.circuits._arithmetic.oracles import projection_angles
 from qme.circuits._blueprints import Blueprint, blueprint
 from qme.circuits._boxes import Angle, LateBox, add_box, is_symbolic
 from qme.circuits._lattice import estimate_on_lattice
-from qme.circuits._multiplexers import Diagonal, walsh
+from qme.circuits._multiplexers import Diagonal, add_diagonal, symbolic_walsh, walsh
 from qme.circuits._reflection import reflection_body
-
-#: ROT is a table over the lattice and the outcomes, of 2^qubits entries.
-MAX_TABLE_QUBITS = 22
-MAX_SYMBOLIC_QUBITS = 8
+from qme.circuits._rotation import checked_setting, require_table
 
 
 def lattice_grover_gate(
-    x: RandomVariable, bits: int, shift: Any = 0.0, scale: Any = 1.0, *, truncate: float | None = None
+    x: RandomVariable,
+    bits: int,
+    shift: Any = 0.0,
+    scale: Any = 1.0,
+    *,
+    truncate: float | None = None,
+    tolerance: float = TOLERANCE,
 ) -> QuantumCircuit:
     """G_u = REFL·ROT, with θ = 2·arctan(y) and y = Σ_j u_j·scale_j·(X_j − shift_j).
 
-    The circuit's first qubits hold u, as in :func:`lattice_state`, and the rest are the synthesizer's.
+    The circuit's first qubits hold u, as in :func:`lattice_state`, then come the synthesizer's, and then any workspace.
     ``shift`` and ``scale`` are each one number or ``Parameter``, or one for each coordinate. Where |y|
-    exceeds ``truncate`` it is set to 0.
+    exceeds ``truncate`` it is set to 0. Where arithmetic has fewer gates than a table, θ is right to ``tolerance``.
     """
     require_variable(x)
     if not x.shape:
         raise ValueError("lattice_grover_gate needs a vector variable; for a real one use grover_gate")
     width = x.shape[0] * whole("bits", bits, 1)
-    _require_table(width + len(x.qubits))
-    settings = [*_per_coordinate("shift", shift, x.shape[0]), *_per_coordinate("scale", scale, x.shape[0])]
-    limit = None if truncate is None else positive("truncate", truncate)
-    return _step(x, width, LateBox("ROT", width + len(x.qubits), partial(_rot_body, x, bits, limit), settings))
+    shifts, scales = _per_coordinate("shift", shift, x.shape[0]), _per_coordinate("scale", scale, x.shape[0])
+    limit, tolerance = None if truncate is None else positive("truncate", truncate), fraction("tolerance", tolerance)
+    if any(map(is_symbolic, shifts + scales)):
+        require_table(x, width + len(x.qubits))
+    elif angles := projection_angles(
+        x, Projection(tuple(map(float, shifts)), tuple(map(float, scales)), limit), bits, tolerance
+    ):
+        return _step(x, width, angles.gate())
+    require_listable(width + len(x.qubits))
+    return _step(x, width, LateBox("ROT", width + len(x.qubits), partial(_rot_body, x, bits, limit), shifts + scales))
 
 
 @blueprint.register
 def _lattice_estimation(request: LatticeEstimation) -> Blueprint:
-    x, dimension = request.x, len(request.offsets)
+    x, dimension, bits = request.x, len(request.offsets), request.window.num_qubits
+    arithmetic = projection_angles(x, request.oracle, bits, request.tolerance)
 
     def build(angles: Sequence[Angle]) -> QuantumCircuit:
-        step = _step(x, request.num_bits, Diagonal("ROT", angles[:-dimension]))
+        step = _step(x, request.num_bits, arithmetic.gate() if arithmetic else Diagonal("ROT", angles[:-dimension]))
         offsets = angles[-dimension:]
         return estimate_on_lattice(step, request.power, request.window, offsets, x._source.circuit, ("G", "P"))
 
-    _require_table(request.num_bits + len(x.qubits))
-    angles = np.append(_coefficients(x, request.window.num_qubits, request.oracle), request.offsets)
-    return Blueprint((LatticeEstimation, x._source, dimension, request.window, request.power), angles, build)
+    if not arithmetic:
+        require_listable(request.num_bits + len(x.qubits))
+    angles = np.append([] if arithmetic else _coefficients(x, bits, request.oracle), request.offsets)
+    return Blueprint(
+        (LatticeEstimation, x._source, arithmetic, dimension, request.window, request.power), angles, build
+    )
 
 
-def _step(x: RandomVariable, width: int, rot: Any) -> QuantumCircuit:
-    circuit = QuantumCircuit(width + x._source.num_qubits, name="G")
-    circuit.append(rot, [*range(width), *(width + qubit for qubit in x.qubits)], copy=False)
-    add_box(circuit, "REFL", reflection_body(x._source), circuit.qubits[width:])
+def _step(x: RandomVariable, width: int, rot: Gate) -> QuantumCircuit:
+    """A table's qubits are the lattice's and then the outcome's. Arithmetic has them the other way round."""
+    reflection, lattice, outcome = reflection_body(x._source), range(width), [width + qubit for qubit in x.qubits]
+    held = width + x._source.num_qubits
+    workspace = range(held, held + rot.num_qubits - width - len(outcome))
+    circuit = QuantumCircuit(max(workspace.stop, width + reflection.num_qubits), name="G")
+    circuit.append(rot, [*outcome, *lattice, *workspace] if workspace else [*lattice, *outcome], copy=False)
+    add_box(circuit, "REFL", reflection, range(width, width + reflection.num_qubits))
     return circuit
 
 
@@ -72,27 +91,26 @@ def _rot_body(x: RandomVariable, bits: int, truncate: float | None, *settings: A
     oracle = Projection(settings[: x.shape[0]], settings[x.shape[0] :], truncate)
     if not any(map(is_symbolic, settings)):
         return Diagonal("ROT", _coefficients(x, bits, oracle).tolist()).definition
-    if (qubits := x.shape[0] * bits + len(x.qubits)) > MAX_SYMBOLIC_QUBITS:
-        raise ValueError(
-            f"ROT on {qubits} qubits is too large to expand with a free shift or scale "
-            f"(the limit is {MAX_SYMBOLIC_QUBITS}); assign them before transpiling"
+
+    def angle(entry: int) -> Angle:
+        y = sum(
+            u * gain * (value - at)
+            for u, gain, value, at in zip(
+                points[entry % len(points)], oracle.scale, values[entry // len(points)], oracle.shift, strict=True
+            )
         )
-    sums = (oracle.terms(x.values.astype(object)) @ lattice_points(x.shape[0], bits).T.astype(object)).ravel()
-    if truncate is not None:
-        sums = [y * ((truncate - abs(y)).sign() + 1).sign() for y in sums]
-    return Diagonal("ROT", list(walsh([2 * y.arctan() for y in sums]))).definition
+        if truncate is not None:
+            y = y * ((truncate - abs(y)).sign() + 1).sign()
+        return 2 * y.arctan()
+
+    points, values = lattice_points(x.shape[0], bits).tolist(), x.values.tolist()
+    circuit, entries = QuantumCircuit(x.shape[0] * bits + len(x.qubits)), range(len(points) * len(values))
+    add_diagonal(circuit, symbolic_walsh(entries, entries, angle), range(circuit.num_qubits))
+    return circuit
 
 
 def _per_coordinate(name: str, setting: Any, dimension: int) -> list[Angle]:
     entries = list(setting) if hasattr(setting, "__len__") else [setting] * dimension
     if len(entries) != dimension:
         raise ValueError(f"{name} must be one number, or one for each of {dimension} coordinates")
-    return [entry if isinstance(entry, ParameterExpression) else finite(name, entry) for entry in entries]
-
-
-def _require_table(qubits: int) -> None:
-    if qubits > MAX_TABLE_QUBITS:
-        raise CapacityError(
-            f"ROT over the lattice and the outcomes is a table on {qubits} qubits, and the limit is "
-            f"{MAX_TABLE_QUBITS}; use fewer coordinates or fewer bits"
-        )
+    return [checked_setting(name, entry) for entry in entries]

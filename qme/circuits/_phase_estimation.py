@@ -12,12 +12,13 @@ from qiskit.synthesis import synth_qft_full
 
 from qme._checks import finite, whole
 from qme._variables import RandomVariable
+from qme._variables.derived import TOLERANCE
 from qme._variables.user_circuits import plain_gates, unitary_part
 from qme._window import Window
 from qme.circuits._boxes import Angle, add_box
 from qme.circuits._grover import GroverPowers
 from qme.circuits._preparation import prepare_amplitudes
-from qme.circuits._rotation import ArctanRot
+from qme.circuits._rotation import arctan_rot
 
 MAX_REGISTER_QUBITS = 60
 MAX_WINDOW_QUBITS = 16
@@ -65,10 +66,11 @@ def grover_phase_estimation(
     offset: Angle = 0.0,
     truncate: float | None = None,
     clip: float | None = None,
+    tolerance: float = TOLERANCE,
 ) -> QuantumCircuit:
     """:func:`phase_estimation` of :func:`grover_gate` on |1⟩, in half the steps and with P never controlled."""
-    powers = GroverPowers(x, ArctanRot(x, shift, scale, truncate, clip))
-    return estimate_grover_phase(powers, checked_window(num_bits, beta), 1, offset)
+    rot = arctan_rot(x, shift, scale, truncate, clip, tolerance)
+    return estimate_grover_phase(GroverPowers(x._source, rot), checked_window(num_bits, beta), 1, offset)
 
 
 def estimate_grover_phase(powers: GroverPowers, window: Window, stride: int, offset: Angle) -> QuantumCircuit:

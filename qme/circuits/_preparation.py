@@ -5,7 +5,8 @@ from qiskit import QuantumCircuit
 
 from qme._types import Floats
 from qme._variables import RandomVariable
-from qme.circuits._boxes import add_box
+from qme.circuits._arithmetic.oracles import value_angles
+from qme.circuits._boxes import add_box, add_with_workspace
 from qme.circuits._multiplexers import add_multiplexed, add_splitting, walsh
 from qme.circuits._schmidt import MAX_SCHMIDT_QUBITS, add_real_state
 
@@ -25,13 +26,25 @@ def prepare_amplitudes(amplitudes: Floats) -> QuantumCircuit:
     return circuit
 
 
-def prepare_coin(bias: RandomVariable) -> QuantumCircuit:
-    """P, then a rotation of one more qubit to √(1 − X)|0⟩ + √X|1⟩."""
-    width = bias._source.num_qubits
-    rotation = QuantumCircuit(width + 1)
-    angles = 2 * np.arctan2(np.sqrt(bias.values), np.sqrt(1 - bias.values))
-    add_multiplexed(rotation, "y", walsh(angles), bias.qubits, width)
-    circuit = QuantumCircuit(width + 1)
-    add_box(circuit, "P", bias._source.circuit, range(width))
-    add_box(circuit, "COIN", rotation, range(width + 1))
+def prepare_coin(bias: RandomVariable, tolerance: float) -> QuantumCircuit:
+    """P, then a rotation of one more qubit to √(1 − X)|0⟩ + √X|1⟩. Any workspace follows that qubit."""
+    width, synthesizer = bias._source.num_qubits, bias._source.circuit
+    angles = value_angles(bias, _coin_angles, tolerance)
+    rotation = QuantumCircuit(width + 1 + (angles.workspace if angles else 0))
+    if angles:
+        rotation.sx(width)  # which turns RZ into RY
+        rotation.append(
+            angles.gate(True, 0.5), [width, *bias.qubits, *range(width + 1, rotation.num_qubits)], copy=False
+        )
+        rotation.sxdg(width)
+    else:
+        add_multiplexed(rotation, "y", walsh(_coin_angles(bias.values)), bias.qubits, width)
+    circuit = QuantumCircuit(max(rotation.num_qubits, synthesizer.num_qubits + 1))
+    add_with_workspace(circuit, "P", synthesizer, range(width), width + 1)
+    add_box(circuit, "COIN", rotation, range(rotation.num_qubits))
     return circuit
+
+
+def _coin_angles(chances: Floats) -> Floats:
+    chances = np.clip(chances, 0, 1)
+    return 2 * np.arctan2(np.sqrt(chances), np.sqrt(1 - chances))

@@ -5,6 +5,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.synthesis import synth_mcx_1_clean_kg24
 
 from qme._variables import RandomVariable, require_variable
 from qme._variables.sources import Source
@@ -12,17 +13,20 @@ from qme._variables.user_circuits import plain_gates
 from qme.circuits._boxes import add_box
 from qme.circuits._multiplexers import add_diagonal, walsh
 
+#: Up to so many qubits REFL takes no workspace, so that a simulator can hold it as a matrix.
+_WITHOUT_WORKSPACE = 12
+
 
 def synthesizer(x: RandomVariable) -> QuantumCircuit:
     """P, which prepares |1⟩ = Σ √p(k)·|k⟩|garbage⟩, as one box."""
     require_variable(x)
-    circuit = QuantumCircuit(x._source.num_qubits, name="synthesizer")
+    circuit = QuantumCircuit(x._source.circuit.num_qubits, name="synthesizer")
     add_box(circuit, "P", x._source.circuit, circuit.qubits)
     return circuit
 
 
 def reflection(x: RandomVariable) -> QuantumCircuit:
-    """REFL = P·(2|0⟩⟨0| − I)·P†, global phase included."""
+    """REFL = P·(2|0⟩⟨0| − I)·P†, global phase included. On over 12 qubits it takes one of workspace."""
     require_variable(x)
     return reflection_body(x._source).copy("REFL")
 
@@ -30,26 +34,43 @@ def reflection(x: RandomVariable) -> QuantumCircuit:
 @lru_cache(maxsize=16)
 def reflection_body(source: Source, controlled: bool = False) -> QuantumCircuit:
     """REFL as a shared body. A control goes on qubit 0, and acts on the middle alone: P undoes P†."""
-    circuit = QuantumCircuit(source.num_qubits + controlled)
-    system = circuit.qubits[controlled:]
-    add_box(circuit, "P_dg", source.circuit.inverse(), system)
-    add_box(circuit, "ZERO", _about_zero(source.num_qubits, controlled), circuit.qubits)
+    middle = _about_zero(source.num_qubits, controlled)
+    circuit = QuantumCircuit(max(source.circuit.num_qubits + controlled, middle.num_qubits))
+    system = circuit.qubits[controlled:][: source.circuit.num_qubits]
+    add_box(circuit, "P_dg", undoing(source), system)
+    add_box(circuit, "ZERO", middle, range(middle.num_qubits))
     add_box(circuit, "P", source.circuit, system)
     return circuit
 
 
+@lru_cache(maxsize=16)
+def undoing(source: Source) -> QuantumCircuit:
+    """P† as a shared body."""
+    return source.circuit.inverse()
+
+
 @cache
 def _about_zero(width: int, controlled: bool) -> QuantumCircuit:
-    """2|0⟩⟨0| − I on the last ``width`` qubits."""
-    circuit = QuantumCircuit(width + controlled)
-    system = circuit.qubits[controlled:]
+    """2|0⟩⟨0| − I on ``width`` qubits, which follow any control and come before any workspace."""
+    sign = (all_ones_sign if width <= _WITHOUT_WORKSPACE else _with_workspace)(width + controlled)
+    circuit = QuantumCircuit(sign.num_qubits)
+    system = circuit.qubits[controlled:][:width]
     circuit.x(system)
-    circuit.compose(all_ones_sign(circuit.num_qubits), inplace=True)
+    circuit.compose(sign, inplace=True)
     circuit.x(system)
     if controlled:
         circuit.z(0)
     else:
         circuit.global_phase += math.pi
+    return circuit
+
+
+def _with_workspace(width: int) -> QuantumCircuit:
+    """The multi-controlled Z in about 6 CX gates a qubit, by one more that is clean (Khattar and Gidney)."""
+    circuit = QuantumCircuit(width + 1)
+    circuit.h(width - 1)
+    circuit.compose(synth_mcx_1_clean_kg24(width - 1), inplace=True)
+    circuit.h(width - 1)
     return circuit
 
 

@@ -3,26 +3,29 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterExpression
 
-from qme._checks import finite, positive
+from qme._checks import finite, fraction, positive
 from qme._requests import Arctan, Oracle
 from qme._types import Floats
 from qme._variables import RandomVariable, require_real
+from qme._variables.derived import TOLERANCE
+from qme._variables.tables import MAX_OUTCOME_QUBITS
+from qme.circuits._arithmetic.oracles import Angles, value_angles
 from qme.circuits._boxes import Angle, LateBox, is_symbolic
-from qme.circuits._multiplexers import add_diagonal, add_multiplexed, walsh
-
-#: Each of a symbolic ROT's angles is a sum over the distinct values, so its size is their product.
-MAX_SYMBOLIC_TERMS = 2**16
+from qme.circuits._multiplexers import add_diagonal, add_multiplexed, symbolic_walsh, times, walsh
 
 
 class Rot(ABC):
     """ROT on a synthesizer's qubits. Where there is a control, it is qubit 0."""
 
+    #: Its qubits but the control, and how many of those come before the workspace.
     width: int
+    held: int
 
     @abstractmethod
     def plain(self, power: float = 1.0) -> QuantumCircuit:
@@ -41,34 +44,77 @@ class TableRot(Rot):
     """ROT from the Walsh coefficients of its angles, as numbers or as parameters."""
 
     def __init__(self, x: RandomVariable, coefficients: Sequence[Angle]) -> None:
-        self.width = x._source.num_qubits
+        self.width = self.held = x._source.num_qubits
         self._qubits = x.qubits
         self._coefficients = coefficients
 
     def plain(self, power: float = 1.0) -> QuantumCircuit:
         circuit = QuantumCircuit(self.width)
-        add_diagonal(circuit, [power * term for term in self._coefficients], self._qubits)
+        add_diagonal(circuit, times(power, self._coefficients), self._qubits)
         return circuit
 
     def signed(self, power: float = 1.0) -> QuantumCircuit:
         circuit = QuantumCircuit(self.width + 1)
-        terms = [2 * power * term for term in self._coefficients]
+        terms = times(2 * power, self._coefficients)
         add_multiplexed(circuit, "z", terms, [qubit + 1 for qubit in self._qubits], 0)
         return circuit
 
 
-class ArctanRot(Rot):
-    """ROT as a box whose two parameters are the shift and the scale."""
+class ArithmeticRot(Rot):
+    """ROT by arithmetic on the outcome, and on ``controls`` more qubits that follow the synthesizer's."""
+
+    def __init__(self, x: RandomVariable, angles: Angles, controls: int = 0) -> None:
+        self.held = x._source.num_qubits + controls
+        self.width = self.held + angles.workspace
+        self._qubits = [*x.qubits, *range(x._source.num_qubits, self.width)]
+        self._angles = angles
+
+    def plain(self, power: float = 1.0) -> QuantumCircuit:
+        circuit = QuantumCircuit(self.width)
+        circuit.append(self._angles.gate(False, power), self._qubits, copy=False)
+        return circuit
+
+    def signed(self, power: float = 1.0) -> QuantumCircuit:
+        circuit = QuantumCircuit(self.width + 1)
+        circuit.append(self._angles.gate(True, power), [0, *(qubit + 1 for qubit in self._qubits)], copy=False)
+        return circuit
+
+
+def arctan_rot(
+    x: RandomVariable, shift: Angle, scale: Angle, truncate: float | None, clip: float | None, tolerance: float
+) -> Rot:
+    """The ROT of a public builder's arguments, or an error that names the one at fault."""
+    require_real(x, "ROT")
+    shift, scale, tolerance = (
+        checked_setting("shift", shift),
+        checked_setting("scale", scale),
+        fraction("tolerance", tolerance),
+    )
+    truncate = None if truncate is None else positive("truncate", truncate)
+    clip = None if clip is None else positive("clip", clip)
+    if is_symbolic(shift) or is_symbolic(scale):
+        require_table(x, len(x.qubits))
+    elif angles := value_angles(x, Arctan(float(shift), float(scale), truncate, clip), tolerance):
+        return ArithmeticRot(x, angles)
+    return _BoxedRot(x, shift, scale, truncate, clip)
+
+
+def require_table(x: RandomVariable, qubits: int) -> None:
+    """Refuse free parameters where ROT must be arithmetic."""
+    if qubits > MAX_OUTCOME_QUBITS or x._readout.root.oracles == "arithmetic":
+        raise ValueError("this ROT is built by arithmetic, whose gates depend on the shift and the scale; give numbers")
+
+
+class _BoxedRot(Rot):
+    """ROT as a table, in a box whose two parameters are the shift and the scale."""
 
     def __init__(
         self, x: RandomVariable, shift: Angle, scale: Angle, truncate: float | None, clip: float | None
     ) -> None:
-        require_real(x, "ROT")
-        self.width = x._source.num_qubits
+        self.width = self.held = x._source.num_qubits
         self._x = x
-        self._params = [_setting("shift", shift), _setting("scale", scale)]
-        self._truncate = None if truncate is None else positive("truncate", truncate)
-        self._clip = None if clip is None else positive("clip", clip)
+        self._params = [shift, scale]
+        self._truncate, self._clip = truncate, clip
 
     def plain(self, power: float = 1.0) -> QuantumCircuit:
         return self._boxed(False, power)
@@ -84,23 +130,16 @@ class ArctanRot(Rot):
         return circuit
 
     def _body(self, signed: bool, power: float, shift: Angle, scale: Angle) -> QuantumCircuit:
+        coefficients: Any
         if is_symbolic(shift) or is_symbolic(scale):
-            coefficients = self._symbolic_coefficients(shift, scale)
+            distinct, rows = np.unique(self._x.values, return_inverse=True)
+            coefficients = symbolic_walsh(
+                distinct.tolist(), rows, lambda value: self._symbolic_angle(value - shift, scale)
+            )
         else:
-            coefficients = list(rot_angles(self._x, Arctan(shift, scale, self._truncate, self._clip)))
+            coefficients = rot_angles(self._x, Arctan(shift, scale, self._truncate, self._clip))
         table = TableRot(self._x, coefficients)
         return table.signed(power) if signed else table.plain(power)
-
-    def _symbolic_coefficients(self, shift: Angle, scale: Angle) -> list[Angle]:
-        distinct, rows = np.unique(self._x.values, return_inverse=True)
-        if len(rows) * len(distinct) > MAX_SYMBOLIC_TERMS:
-            raise ValueError(
-                f"ROT on {len(rows)} outcomes is too large to expand with a free shift or scale "
-                f"(the limit is {MAX_SYMBOLIC_TERMS} terms); assign them before transpiling"
-            )
-        angles = [self._symbolic_angle(float(value) - shift, scale) for value in distinct]
-        weights = walsh(np.eye(len(distinct))[rows])
-        return [_total([float(w) * angle for w, angle in zip(row, angles, strict=True) if w]) for row in weights]
 
     def _symbolic_angle(self, centred: Angle, scale: Angle) -> Angle:
         if not is_symbolic(centred):
@@ -120,26 +159,21 @@ def rotation(
     *,
     truncate: float | None = None,
     clip: float | None = None,
+    tolerance: float = TOLERANCE,
 ) -> QuantumCircuit:
     """ROT, which multiplies each outcome by e^(iθ), with θ = 2·arctan(scale·(X − shift)).
 
     ``shift`` and ``scale`` may be ``Parameter`` objects. Where |X − shift| exceeds ``truncate`` it is set
-    to 0. Where it exceeds ``clip`` it is held at ±``clip``.
+    to 0. Where it exceeds ``clip`` it is held at ±``clip``. Where arithmetic has fewer gates than a table, θ is
+    right to ``tolerance``, and workspace follows the synthesizer's qubits.
     """
-    return ArctanRot(x, shift, scale, truncate, clip).plain()
+    return arctan_rot(x, shift, scale, truncate, clip, tolerance).plain()
 
 
 def rot_angles(x: RandomVariable, oracle: Oracle) -> Floats:
     """The numbers that a ``TableRot`` takes for this oracle. None exceeds π in size."""
-    return walsh(oracle.angles(x.values))
+    return walsh(oracle(x.values))
 
 
-def _setting(name: str, value: Angle) -> Angle:
+def checked_setting(name: str, value: Angle) -> Angle:
     return value if isinstance(value, ParameterExpression) else finite(name, value)
-
-
-def _total(terms: list[Angle]) -> Angle:
-    """A sum taken in halves, which keeps symbolic expressions shallow."""
-    if len(terms) <= 1:
-        return terms[0] if terms else 0.0
-    return _total(terms[: len(terms) // 2]) + _total(terms[len(terms) // 2 :])

@@ -11,14 +11,12 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qme._requests import Flip, Request
 from qme._types import Counts, Floats
 from qme._variables import RandomVariable
-from qme._variables.derived import mapped
-from qme._variables.maps import Above
+from qme._variables.derived import TOLERANCE, mapped
+from qme._variables.maps import Above, Between
 from qme.backends._spectral import laws
-from qme.circuits._blueprints import Blueprint, blueprint
+from qme.circuits._blueprints import Blueprint, blueprint, rot_blueprint
 from qme.circuits._boxes import Angle, add_box
-from qme.circuits._reflection import reflection_body
-from qme.circuits._rotation import TableRot, rot_angles
-from qme.papers._maps import Between
+from qme.circuits._grover import grover_step
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,22 +41,22 @@ class Amplification(Request):
 
 @blueprint.register
 def _blueprint(request: Amplification) -> Blueprint:
-    x, source = request.x, request.x._source
+    x, source = request.x, request.x._source.within(request.tolerance)
+    rot = rot_blueprint(_marks(x, request.marked), Flip(), TOLERANCE) if request.power else None
 
     def build(angles: Sequence[Angle]) -> QuantumCircuit:
-        system = QuantumRegister(source.num_qubits, "system")
+        step = grover_step(source, rot.build(angles).plain()) if rot else source.circuit
+        system = QuantumRegister(step.num_qubits, "system")
         circuit = QuantumCircuit(system, ClassicalRegister(request.num_bits, "outcome"), name="amplification")
-        add_box(circuit, "P", source.circuit, system)
-        if request.power:
-            step = QuantumCircuit(system.size)
-            add_box(step, "ROT", TableRot(x, angles).plain(), step.qubits)
-            add_box(step, "REFL", reflection_body(source), step.qubits)
-            add_box(circuit, "G", step, system, request.power)
+        add_box(circuit, "P", source.circuit, range(source.circuit.num_qubits))
+        add_box(circuit, "G", step, system, request.power)
         circuit.measure(source.qubits, circuit.clbits)
         return circuit
 
-    angles = rot_angles(mapped(x, request.marked), Flip()) if request.power else np.zeros(0)
-    return Blueprint((Amplification, source, request.power), angles, build)
+    return Blueprint((Amplification, source, rot and rot.key, request.power), rot.angles if rot else np.zeros(0), build)
+
+
+_marks = lru_cache(maxsize=8)(mapped)
 
 
 @laws.draw.register

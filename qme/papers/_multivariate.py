@@ -10,12 +10,11 @@ from qme._lattice import LatticeEstimation, Projection
 from qme._types import Floats
 from qme._variables import RandomVariable
 from qme._variables.derived import mapped
-from qme._variables.maps import SquaredNorm
+from qme._variables.maps import Distance, SquaredNorm, Truncated
 from qme._window import Window
 from qme.papers._boosting import binomial_repeats, hoeffding_repeats, median
 from qme.papers._classical import sample_mean, sub_gaussian_mean
 from qme.papers._fine_lattice import D, FineLatticeEstimation
-from qme.papers._maps import Distance, Truncated
 from qme.papers._meticulous.request import MeticulousEstimation
 from qme.papers._quantile import QUANTILE, quantile
 from qme.papers._readout import REACH, bits_for, kaiser

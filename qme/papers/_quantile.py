@@ -8,10 +8,9 @@ from dataclasses import dataclass
 from qme._estimators.protocol import Context, Steps, measure
 from qme._variables import RandomVariable
 from qme._variables.derived import observed
-from qme._variables.maps import Above
+from qme._variables.maps import Above, Between
 from qme.papers._amplification import Amplification
 from qme.papers._boosting import binomial_repeats, median, together
-from qme.papers._maps import Between
 
 #: Lemma 3.2's constants, for T counted in uses of P and P†. docs/papers.md derives them.
 C0, C1 = 0.1**0.5, 4.3

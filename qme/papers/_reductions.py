@@ -8,10 +8,9 @@ from qme._estimators.protocol import Context, Estimate, Steps, reporting
 from qme._types import Value
 from qme._variables import RandomVariable
 from qme._variables.derived import coin, mapped
-from qme._variables.maps import Clip, Ramp, SquaredDistance
+from qme._variables.maps import Clip, Distance, Ramp, SquaredDistance
 from qme.papers._boosting import exponential_risk, hoeffding_repeats, inverse_square_risk
 from qme.papers._classical import median_of_means, sample_mean, sample_median
-from qme.papers._maps import Distance
 from qme.papers._quantile import QUANTILE, quantile
 from qme.papers._running import calibrated_if_tuned, quietly, within
 

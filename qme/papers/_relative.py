@@ -108,6 +108,9 @@ class PairSource(Source):
         self.qubits = (self.num_qubits - 1,)
         self.uses = 2 * x._source.uses
 
+    def rebuilt(self, convert: Callable[[RandomVariable], RandomVariable]) -> Source:
+        return PairSource(convert(self._x))
+
     def _build(self) -> QuantumCircuit:
         x, width = self._x, self._x._source.num_qubits
         if 2 * len(x.qubits) > MAX_OUTCOME_QUBITS:
@@ -119,8 +122,8 @@ class PairSource(Source):
         rotation = QuantumCircuit(self.num_qubits)
         add_multiplexed(rotation, "y", walsh(angles), [*x.qubits, *(width + qubit for qubit in x.qubits)], 2 * width)
         circuit = QuantumCircuit(self.num_qubits)
-        add_box(circuit, "P", x._source.circuit, range(width))
-        add_box(circuit, "P", x._source.circuit, range(width, 2 * width))
+        add_box(circuit, "P", x._source.compact, range(width))
+        add_box(circuit, "P", x._source.compact, range(width, 2 * width))
         add_box(circuit, "COIN", rotation, circuit.qubits)
         return circuit
 

@@ -12,11 +12,10 @@ from qme._requests import Flip, PhaseEstimation
 from qme._types import Floats
 from qme._variables import RandomVariable
 from qme._variables.derived import coin, mapped
-from qme._variables.maps import Ramp
+from qme._variables.maps import Ramp, Slice
 from qme._window import Window, design_window
 from qme.papers._boosting import together
 from qme.papers._classical import median_of_means, sample_median
-from qme.papers._maps import Slice
 from qme.papers._quantile import QUANTILE, quantile
 from qme.papers._readout import bits_for, median_phase
 from qme.papers._running import afford, calibrated_if_tuned

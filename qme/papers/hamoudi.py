@@ -18,12 +18,11 @@ from qme._result import MeanResult
 from qme._types import Guarantee
 from qme._variables import RandomVariable, require_real
 from qme._variables.derived import coin, mapped
-from qme._variables.maps import Scale
+from qme._variables.maps import Between, Scale, Slice
 from qme.circuits._blueprints import blueprint
 from qme.papers import _quantile, _relative, _sub_gaussian
 from qme.papers._amplification import Amplification
 from qme.papers._conditions import checked_ends, checked_n, require_range
-from qme.papers._maps import Between, Slice
 from qme.papers._running import Answer, answer, calibrated_if_tuned, run
 
 __all__ = [

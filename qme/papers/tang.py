@@ -184,7 +184,7 @@ def phase_unitary(
     power, xi, sigma = whole("power", power, 1), fraction("xi", xi), positive("sigma_bound", sigma_bound)
     checked_n(max(power * sigma / xi, 1), "Theorem IV.7")
     refinements = _multivariate.phase_refinements(sigma, power, xi, checked_constants(constants))
-    return gates.phase_unitary(x, 0, lambda: x.values, refinements, power)
+    return gates.phase_unitary(x, refinements, power)
 
 
 def meticulous_circuit(

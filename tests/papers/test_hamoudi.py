@@ -11,12 +11,11 @@ from qiskit.quantum_info import Statevector
 
 import qme
 from qme._requests import Flip, PhaseEstimation
-from qme._variables.maps import Above
+from qme._variables.maps import Above, Between
 from qme._variables.readouts import TableReadout
 from qme._window import Window
 from qme.papers import hamoudi
 from qme.papers._amplification import Amplification
-from qme.papers._maps import Between
 from qme.papers._quantile import C0, C1, QUANTILE, power_ranges
 from qme.papers._relative import HIGH, LEAST, LOW, MOST, PairSource
 from tests.papers.cases import CONSTANTS, SPECTRAL, assert_accurate, table

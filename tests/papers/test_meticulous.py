@@ -72,7 +72,7 @@ def test_u_is_algorithm_3_with_its_medians_and_shifts(shots):
         Refinement(0.5, 1.2, Window.textbook(2), 3, shots[0], 1.1),
         Refinement(0.4, 5.0, Window(4, 2.0), 6, shots[1], 1.3),
     )
-    v = gates.phase_unitary(x, 0, lambda: x.values, refinements, 2.5)
+    v = gates.phase_unitary(x, refinements, 2.5)
     expected = sum(chance * np.exp(2.5j * estimate) for estimate, chance in estimates_of_algorithm_3(x, refinements))
     assert amplitude_of_zero(v) == pytest.approx(expected, abs=1e-8)
     assert abs(expected) < 0.98  # so the rounds' outcomes do vary
@@ -96,7 +96,7 @@ def test_its_equation_148_over_two_rounds(mean, mass):
     """One shot a round fails with probability 0.05 at most, and two rounds reach n = 48."""
     x = needle(mean, 1.0, mass)
     refinements = tuple(Refinement.design(1.0, width, width / 4, 0.05, "tuned") for width in (1 / 3, 1 / 12))
-    v = gates.phase_unitary(x, 0, lambda: x.values, refinements, 15)
+    v = gates.phase_unitary(x, refinements, 15)
     assert distance_from_phase(v, 15 * mean) ** 2 <= 4 * 0.1 + (15 / 48) ** 2
 
 

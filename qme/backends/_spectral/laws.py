@@ -7,7 +7,7 @@ from functools import singledispatch
 import numpy as np
 
 from qme._errors import CapacityError
-from qme._requests import HadamardTest, PhaseEstimation, Request, Sample
+from qme._requests import EchoTest, HadamardTest, PhaseEstimation, Request, Sample
 from qme._types import Counts, Floats
 from qme._window import Window
 from qme.backends._spectral.spectrum import spectrum_of
@@ -71,6 +71,19 @@ def _hadamard_test(request: HadamardTest, rng: np.random.Generator) -> Counts:
         phases, weights = spectrum.whole()
         ones = weights @ np.sin(request.power * phases - request.offset / 2) ** 2 / weights.sum()
     return tally(np.array([1 - ones, ones]), request.shots, rng)
+
+
+@draw.register
+def _echo_test(request: EchoTest, rng: np.random.Generator) -> Counts:
+    phases, weights = spectrum_of(request.x, request.oracle).whole()
+    amplitude = weights @ np.exp(1j * request.power * phases) / weights.sum()
+    back, signal = abs(amplitude) ** 2, (np.exp(-1j * request.offset) * amplitude**2).real
+    return tally(np.array([(back + signal) / 2, (back - signal) / 2, 1 - back]), request.shots, rng)
+
+
+@notes.register
+def _echo_notes(request: EchoTest) -> tuple[str, ...]:
+    return ("a shot whose state did not come back has its exact probability, and is recorded as the outcome 2",)
 
 
 @draw.register

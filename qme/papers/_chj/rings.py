@@ -13,10 +13,10 @@ from qme._requests import Sample
 from qme._types import Floats
 from qme._variables import RandomVariable
 from qme._variables.derived import mapped, observed
+from qme._variables.maps import Distance
 from qme.papers._boosting import together
 from qme.papers._chj.bounded import AMPLIFIED_COST, bounded, bounded_stages
 from qme.papers._classical import sub_gaussian_mean
-from qme.papers._maps import Distance
 from qme.papers._quantile import QUANTILE, quantile
 from qme.papers._running import afford, calibrated_if_tuned, within
 

@@ -3,61 +3,74 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, Gate
+from qiskit.circuit import CircuitInstruction
 
-from qme._errors import CapacityError
-from qme._lattice import lattice_points
+from qme._lattice import Projection, lattice_points
 from qme._requests import Arctan
 from qme._types import Floats
 from qme._variables import RandomVariable
+from qme._variables.derived import TOLERANCE
+from qme.circuits._arithmetic.oracles import projection_angles
 from qme.circuits._blueprints import Blueprint, blueprint
 from qme.circuits._boxes import Box, add_box
 from qme.circuits._grover import GroverPowers
 from qme.circuits._lattice import estimate_on_lattice
-from qme.circuits._lattice_grover import MAX_TABLE_QUBITS
-from qme.circuits._multiplexers import Diagonal, walsh
+from qme.circuits._multiplexers import LateTable, walsh
 from qme.circuits._phase_estimation import estimate_grover_phase
-from qme.circuits._rotation import Rot
+from qme.circuits._rotation import ArithmeticRot, Rot
 from qme.papers._meticulous.request import MeticulousEstimation, ancillas, comparators, estimates
 from qme.papers._univariate import Refinement
 
 
 @blueprint.register
 def _blueprint(request: MeticulousEstimation) -> Blueprint:
-    def values() -> Floats:
-        return request.oracle.tangents(request.x.values, lattice_points(request.x.shape[0], request.window.num_qubits))
-
     def build(_: Sequence[float]) -> QuantumCircuit:
-        v = phase_unitary(request.x, request.num_bits, values, request.refinements, 2 * request.power)
+        v = phase_unitary(
+            request.x,
+            request.refinements,
+            2 * request.power,
+            request.oracle,
+            request.window.num_qubits,
+            request.tolerance,
+        )
         return estimate_on_lattice(v, 1, request.window, request.offsets, names=("V", ""))
 
     return Blueprint(replace(request, shots=1), np.zeros(0), build)
 
 
 def phase_unitary(
-    x: RandomVariable, lattice: int, values: Callable[[], Floats], refinements: tuple[Refinement, ...], power: float
+    x: RandomVariable,
+    refinements: tuple[Refinement, ...],
+    power: float,
+    projection: Projection | None = None,
+    axis_bits: int = 0,
+    tolerance: float = TOLERANCE,
 ) -> QuantumCircuit:
-    """V, which multiplies |u⟩|0⟩ by about e^(i·power·E[y]). Its first ``lattice`` qubits hold u.
+    """V, which multiplies |u⟩|0⟩ by about e^(i·power·E[y]), where y is the ``projection`` on u, or else X.
 
-    ``values()`` is y, with a row for each u and a column for each outcome.
+    Its first qubits hold u, and its last ones are any workspace.
     """
-    system = x._source.num_qubits
-    width = lattice + ancillas(refinements, system)
-    free, carry = iter(range(lattice, width)), width - 1
+    system, lattice = x._source.num_qubits, len(projection.shift) * axis_bits if projection else 0
+    held = width = lattice + ancillas(refinements, system)
+    free, carry = iter(range(lattice, held)), held - 1
     steps: list[tuple[Box, list[int]]] = []  # U
     medians: list[int] = []
-    q = QuantumCircuit(width)
+    q = QuantumCircuit(held)
     for index, refinement in enumerate(refinements):
         bits = refinement.window.num_qubits
-        rot = _ShiftedRot(x, lattice + len(medians), partial(_angles, values, refinements[: index + 1]))
+        rot = _shifted_rot(x, refinements[: index + 1], projection, axis_bits, tolerance)
         estimation, exchange = Box("phase_estimation", _estimation(x, rot, refinement)), Box("sort", _exchange(bits))
+        workspace = range(held, held + estimation.num_qubits - bits - rot.held)
+        width = max(width, workspace.stop)
         registers = [[next(free) for _ in range(bits)] for _ in range(refinement.shots)]
         for register in registers:
-            steps.append((estimation, [*register, *(next(free) for _ in range(system)), *range(lattice), *medians]))
+            steps.append(
+                (estimation, [*register, *(next(free) for _ in range(system)), *range(lattice), *medians, *workspace])
+            )
         for low, high in comparators(refinement.shots):
             steps.append((exchange, [*registers[low], *registers[high], next(free), carry]))
         middle = registers[refinement.shots // 2]
@@ -68,7 +81,8 @@ def phase_unitary(
         for place, qubit in enumerate(middle):
             q.p(math.remainder(power * unit * 2**place, 2 * math.pi), qubit)
 
-    u, undo = QuantumCircuit(q.qubits), QuantumCircuit(q.qubits)
+    u = QuantumCircuit(width)
+    undo = QuantumCircuit(u.qubits)
     boxes = {id(box): box for box, _ in steps}
     inverses, wires = {key: box.inverse() for key, box in boxes.items()}, list(u.qubits)
     placed = [(box, tuple(wires[qubit] for qubit in qubits)) for box, qubits in steps]
@@ -79,23 +93,33 @@ def phase_unitary(
         undo._append(CircuitInstruction(inverses[id(box)], on))
     v = QuantumCircuit(width, name="V")
     for name, body in (("U", u), ("Q", q), ("U_dg", undo)):
-        add_box(v, name, body, v.qubits)
+        add_box(v, name, body, range(body.num_qubits))
     return v
 
 
-def _angles(values: Callable[[], Floats], refinements: tuple[Refinement, ...]) -> Floats:
-    """The last refinement's θ, for each value of the earlier medians, of u and of the outcome, which runs fastest."""
-    shifts = np.zeros(1)
-    for earlier in refinements[:-1]:
-        least, unit = estimates(earlier)
-        shifts = np.add.outer(least + unit * np.arange(earlier.window.length), shifts).ravel()
-    oracle = Arctan(0.0, refinements[-1].scale, clip=refinements[-1].clip)
-    return oracle.angles(values().ravel() - shifts[:, None]).ravel()
+def _shifted_rot(
+    x: RandomVariable, refinements: tuple[Refinement, ...], projection: Projection | None, bits: int, tolerance: float
+) -> Rot:
+    """The last refinement's ROT, whose controls are the lattice and then the earlier medians, which set its shift."""
+    *earlier, last = refinements
+    oracle = Arctan(sum(estimates(each)[0] for each in earlier), last.scale, clip=last.clip)
+    weights = tuple(-estimates(each)[1] * 2**place for each in earlier for place in range(each.window.num_qubits))
+    controls = len(weights) + (len(projection.shift) * bits if projection else 0)
+    if projection and (arithmetic := projection_angles(x, projection, bits, tolerance, oracle, weights)):
+        return ArithmeticRot(x, arithmetic, controls)
+
+    def angles() -> Floats:
+        sums = projection.tangents(x.values, lattice_points(x.shape[0], bits)).ravel() if projection else x.values
+        for weight in weights:
+            sums = np.concatenate([sums, sums + weight])
+        return oracle(sums)
+
+    return _ShiftedRot(x, controls, angles)
 
 
 def _estimation(x: RandomVariable, rot: Rot, refinement: Refinement) -> QuantumCircuit:
     """Phase estimation with no measurement. The top bit is flipped, so that read-outs sort as their phases do."""
-    measured = estimate_grover_phase(GroverPowers(x, rot), refinement.window, refinement.stride, 0.0)
+    measured = estimate_grover_phase(GroverPowers(x._source, rot), refinement.window, refinement.stride, 0.0)
     circuit = QuantumCircuit(measured.qubits)
     for item in measured.data:
         if item.name != "measure":
@@ -128,7 +152,7 @@ class _ShiftedRot(Rot):
     """ROT as a table over the outcome and ``controls`` more qubits, which follow the synthesizer's."""
 
     def __init__(self, x: RandomVariable, controls: int, angles: Callable[[], Floats]) -> None:
-        self.width = x._source.num_qubits + controls
+        self.width = self.held = x._source.num_qubits + controls
         self._qubits = [*x.qubits, *range(x._source.num_qubits, self.width)]
         self._coefficients = cache(lambda: walsh(angles()))
 
@@ -145,24 +169,3 @@ class _ShiftedRot(Rot):
         qubits = [*(qubit + 1 for qubit in self._qubits), 0]
         circuit.append(LateTable(len(qubits), coefficients), qubits, copy=False)
         return circuit
-
-
-class LateTable(Diagonal):
-    """A diagonal whose entries are worked out only if it is run, so that a circuit of any size can be counted."""
-
-    def __init__(self, num_qubits: int, coefficients: Callable[[], Floats]) -> None:
-        Gate.__init__(self, "ROT", num_qubits, [], "ROT")
-        self._late = coefficients
-        self.size = 2 ** (num_qubits + 1) - 3
-
-    @property
-    def coefficients(self) -> Floats:
-        if self.num_qubits > MAX_TABLE_QUBITS:
-            raise CapacityError(
-                f"ROT is a table on {self.num_qubits} qubits, and the limit is {MAX_TABLE_QUBITS}: "
-                "this circuit can be counted, but not run"
-            )
-        return self._late()
-
-    def inverse(self, annotated: bool = False) -> "LateTable":
-        return LateTable(self.num_qubits, lambda: -self._late())

@@ -1,0 +1,78 @@
+"""A path-dependent option on a binomial tree, in gates that never list its paths."""
+
+import math
+from functools import partial
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qme._checks import positive, whole
+from qme._variables import RandomVariable
+from qme._variables.registers import MAX_REGISTER_QUBITS, Field, RegisterReadout
+from qme._variables.sources import CircuitSource
+from qme.applications._options import Kind, Terms
+from qme.circuits._arithmetic.integers import add_parities
+from qme.circuits._arithmetic.oracles import Computed
+from qme.circuits._arithmetic.program import Program
+
+MAX_STEPS = 366
+
+
+def tree_asian_option(
+    *,
+    spot: float,
+    strike: float,
+    volatility: float,
+    maturity: float,
+    steps: int,
+    rate: float = 0.0,
+    kind: Kind = "call",
+    fraction_bits: int = 16,
+    exact: bool = False,
+    oracles: str = "auto",
+) -> RandomVariable:
+    """An option on the geometric mean of the prices after each step of a Cox–Ross–Rubinstein tree.
+
+    Each step is a qubit. Adders find the weighted count of up moves that sets the mean, and the discounted payoff
+    is written into a register. ``fraction_bits``, ``exact`` and ``oracles`` are as in ``RandomVariable.from_register``.
+
+    >>> x = tree_asian_option(spot=100, strike=100, volatility=0.2, maturity=1, steps=40)
+    >>> x
+    <RandomVariable: real, read from 23 of 63 qubits>
+    """
+    terms, spot = Terms(strike, maturity, rate, kind), positive("spot", spot)
+    terms.median(spot, volatility)
+    if whole("steps", steps, 1) > MAX_STEPS:
+        raise ValueError(f"steps must be at most {MAX_STEPS}, not {steps}")
+    move, growth = volatility * math.sqrt(maturity / steps), rate * maturity / steps
+    if abs(growth) >= move:
+        raise ValueError("the rate outgrows the volatility in one step, so the tree has no fair odds; use more steps")
+    up = (math.exp(growth) - math.exp(-move)) / (2 * math.sinh(move))
+
+    most = steps * (steps + 1) // 2
+    payoffs = terms.payoff(spot * np.exp(move * (2 * np.arange(most + 1) - most) / steps))
+    unit = 2.0 ** -min(whole("fraction_bits", fraction_bits, -900), 900)
+    if payoffs.max() >= unit * (2**MAX_REGISTER_QUBITS - 1):
+        raise ValueError(
+            f"payoffs of up to {payoffs.max():.3g} need over {MAX_REGISTER_QUBITS} qubits; use fewer fraction_bits"
+        )
+    integers = [round(payoff / unit) for payoff in payoffs.tolist()]
+    width = max(max(integers).bit_length(), 1)
+
+    program = Program("payoff", steps)
+    count, payoff = program.take(most.bit_length()), program.take(width)
+    add_parities(program, count, [([step], steps - step) for step in range(steps)])
+    program.select(
+        count, {(at, 0): partial(program.write, payoff, value) for at, value in enumerate(integers) if value}
+    )
+    # Between Hadamard gates a CZ copies a bit. The oracle is then diagonal, which lets Aer leave out its workspace.
+    copy = QuantumCircuit(width + program.width)
+    copy.cz(range(width), [width + qubit for qubit in payoff])
+
+    circuit = QuantumCircuit(copy.num_qubits)
+    circuit.ry(2 * math.asin(math.sqrt(up)), range(width, width + steps))
+    circuit.h(range(width))
+    circuit.append(Computed("payoff", program, copy), circuit.qubits, copy=False)
+    circuit.h(range(width))
+    source = CircuitSource(circuit, tuple(range(width)), workspace=program.width - steps)
+    return RandomVariable(source, RegisterReadout([Field(0, width, False, unit, bool(exact))], False, oracles))
