@@ -16,7 +16,10 @@ _LEFT = 'style="text-align: left"'
 def result_text(result: "MeanResult") -> str:
     """A few aligned lines, with as many digits as the interval supports."""
     lines = [(name, f"{mean}  {interval}".rstrip()) for name, mean, interval in _estimate_rows(result, _TEXT_ROWS)]
-    lines += _summary_rows(result)
+    return aligned(lines + _summary_rows(result))
+
+
+def aligned(lines: list[tuple[str, str]]) -> str:
     width = max(len(name) for name, _ in lines)
     return "\n".join(f"{name:<{width}}  {text}".rstrip() for name, text in lines)
 

@@ -93,7 +93,7 @@ def _rot_body(x: RandomVariable, bits: int, truncate: float | None, *settings: A
         return Diagonal("ROT", _coefficients(x, bits, oracle).tolist()).definition
 
     def angle(entry: int) -> Angle:
-        y = sum(
+        y: Angle = sum(
             u * gain * (value - at)
             for u, gain, value, at in zip(
                 points[entry % len(points)], oracle.scale, values[entry // len(points)], oracle.shift, strict=True

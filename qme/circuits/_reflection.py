@@ -79,6 +79,12 @@ def all_ones_sign(width: int) -> QuantumCircuit:
     circuit = QuantumCircuit(width)
     if width == 2:
         circuit.cz(0, 1)
+    elif width == 3:  # of all orders of six CX gates, one that routes best beside a table's P and ROT
+        circuit.t(range(3))
+        for control, target, sign in ((2, 0, -1), (1, 0, 1), (2, 0, -1), (1, 0, 0), (1, 2, -1), (1, 2, 0)):
+            circuit.cx(control, target)
+            if sign:
+                circuit.p(sign * math.pi / 4, target)
     elif width <= 6:
         add_diagonal(circuit, walsh(math.pi * (np.arange(2**width) == 2**width - 1)), range(width))
     else:

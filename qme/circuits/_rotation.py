@@ -56,7 +56,10 @@ class TableRot(Rot):
     def signed(self, power: float = 1.0) -> QuantumCircuit:
         circuit = QuantumCircuit(self.width + 1)
         terms = times(2 * power, self._coefficients)
-        add_multiplexed(circuit, "z", terms, [qubit + 1 for qubit in self._qubits], 0)
+        controls = [qubit + 1 for qubit in self._qubits]
+        if len(controls) == 3:  # in this order, the swaps that a heavy-hex device needs merge with CX gates
+            controls, terms = [controls[place] for place in (0, 2, 1)], [terms[s] for s in (0, 1, 4, 5, 2, 3, 6, 7)]
+        add_multiplexed(circuit, "z", terms, controls, 0)
         return circuit
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, chebyshev
@@ -80,7 +81,7 @@ def _evaluated(stages: Sequence[ValueMap], values: Floats) -> tuple[Floats, Floa
 
 
 @lru_cache(maxsize=4096)
-def _nodes(bits: int, width: int, degree: int) -> tuple[Floats, Floats, Floats, Floats]:
+def _nodes(bits: int, width: int, degree: int) -> tuple[Any, ...]:
     """Integer nodes in a block, the Chebyshev basis on them, its inverse, and each basis polynomial in powers of t."""
     size = 2.0**bits
     steps = np.arange(size) if size <= _NODES else np.unique(np.round((size - 1) * _chebyshev_points()))

@@ -1,0 +1,152 @@
+"""What a run would take, worked out before anything is submitted."""
+
+import math
+import warnings
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from qme._display import aligned
+from qme._driver import drive
+from qme._errors import CapacityError, QMEWarning
+from qme._estimate import checked_job
+from qme._rehearsal import RANGE_IN_SIGMAS, Rehearsal
+from qme._requests import Request
+from qme._result import MeanResult
+from qme._types import Seed, Value
+from qme._variables import RandomVariable
+from qme.backends._resolve import BackendLike, resolve
+from qme.circuits._blueprints import blueprint
+from qme.circuits._counting import count_gates
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Plan:
+    """A forecast of one run. Runs adapt to their counts, so a real one differs as two seeds do."""
+
+    method: str
+    backend: str
+    #: The half-width of the interval that the run would reach.
+    half_width: Value
+    experiments: int
+    shots: int
+    circuits: int
+    jobs: int
+    max_power: int
+    #: One shot of the deepest circuit. On a device, its qubits and two-qubit gates are those after transpiling.
+    qubits: int
+    two_qubit_gates: int
+    toffolis: int
+    rotations: int
+    t_count: int
+    #: On a device: its layers of two-qubit gates, the chance that it has no fault, and the whole run's QPU time.
+    depth: int | None = None
+    fidelity: float | None = None
+    qpu_seconds: float | None = None
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        lines = [
+            ("method", f"{self.method} on {self.backend}, to ±{np.max(self.half_width):.2g}"),
+            (
+                "run",
+                f"{self.experiments:,} experiments, {self.shots:,} shots, {self.circuits:,} circuits, {self.jobs:,} jobs",
+            ),
+            (
+                "deepest",
+                f"{self.max_power:,} Grover steps, {self.qubits:,} qubits, {self.two_qubit_gates:,} two-qubit gates",
+            ),
+            ("logical", f"{self.toffolis:,} Toffoli gates, {self.rotations:,} rotations, T count {self.t_count:.3g}"),
+        ]
+        if self.depth is not None:
+            lines.append(("device", f"two-qubit depth {self.depth:,}, fidelity {self.fidelity:.2g}"))
+        if self.qpu_seconds is not None:
+            lines.append(("QPU time", f"{self.qpu_seconds:,.0f} s"))
+        return aligned(lines + [("note", note) for note in self.notes])
+
+
+def plan(
+    x: RandomVariable,
+    *,
+    backend: BackendLike | None = None,
+    method: str = "auto",
+    constants: Literal["tuned", "paper"] = "tuned",
+    confidence_level: float = 0.95,
+    max_power: int | None = None,
+    max_experiments: float | None = None,
+    max_qpu_seconds: float | None = None,
+    rng: Seed = 0,
+    **goal: Any,
+) -> Plan:
+    """Forecast :func:`estimate_mean` with the same arguments. It submits nothing, and unrolls no repeated step.
+
+    The run is rehearsed on the spectral simulator. Without a ``backend`` it is for an ideal machine of any size.
+
+    >>> x = RandomVariable.from_table([-1.0, 0.0, 40.0], [0.5, 0.49, 0.01])
+    >>> forecast = plan(x, epsilon=1e-8)
+    >>> forecast.max_power > 10**8, forecast.toffolis
+    (True, 0)
+    """
+    for name in sorted(set(goal) - {"epsilon", "relative_error", "n", "norm", "sigma_bound"}):
+        raise TypeError(f"plan() got an unexpected keyword argument {name!r}")
+    job = checked_job(x, method, constants, max_power, confidence_level=confidence_level, **goal)
+    x, sigma = job.x, job.accuracy.sigma_bound
+
+    def rehearse(stage: Rehearsal) -> MeanResult:
+        with warnings.catch_warnings(action="ignore", category=QMEWarning):  # the plan's notes repeat them
+            return drive(
+                replace(job, x=stage.x).start,
+                confidence_level=confidence_level,
+                backend=stage,
+                rng=rng,
+                progress=False,
+                max_experiments=max_experiments,
+                max_qpu_seconds=max_qpu_seconds,
+                x=stage.x,
+            )
+
+    with nullcontext() if backend is None else resolve(backend)._opened(x._source.num_qubits + 1) as real:
+        notes = []
+        try:
+            result = rehearse(stage := Rehearsal(x, sigma, real))
+        except CapacityError as error:
+            if real is None:
+                raise
+            notes.append(f"the run would be refused, so these are logical counts: {error}")
+            result, real = rehearse(stage := Rehearsal(x, sigma, real, limited=False)), None
+        if stage.x is not x:
+            assumed = (
+                "sigma_bound" if sigma is not None else f"1/{RANGE_IN_SIGMAS} of its range; sigma_bound sets another"
+            )
+            notes.append(f"the law of X is out of reach, so the plan takes it as normal, with σ as {assumed}")
+        bills = [stage._bill(batch) for batch in stage.batches]
+        requests = [request for batch in stage.batches for request in batch]
+        device = real._device if real and real._device and (real._device.noisy or real._device.timed) else None
+        return Plan(
+            method=result.method,
+            backend=stage.name,
+            half_width=(result.confidence_interval.high - result.confidence_interval.low) / 2,
+            experiments=sum(bill.experiments for bill in bills),
+            shots=sum(bill.shots for bill in bills),
+            circuits=len(requests),
+            jobs=sum(bill.jobs for bill in bills),
+            max_power=result.cost.max_power,
+            qpu_seconds=sum(bill.qpu_seconds for bill in bills) if device and device.timed else None,
+            notes=(*notes, *result.notes),
+            **_deepest(requests, device),
+        )
+
+
+def _deepest(requests: list[Request], device: Any) -> dict[str, Any]:
+    if not requests:
+        return dict.fromkeys(("qubits", "two_qubit_gates", "toffolis", "rotations", "t_count"), 0)
+    request = max(requests, key=lambda each: (each.experiments // each.shots, each.num_qubits))
+    figures = dict(vars(count_gates(blueprint(request).circuit())))
+    if device:
+        real = device.figures(request)
+        figures.update(
+            qubits=real.qubits, two_qubit_gates=real.two_qubit_gates, depth=real.depth, fidelity=math.exp(-real.faults)
+        )
+    return figures

@@ -1,0 +1,93 @@
+"""A backend that stands in for another while a run is planned. It simulates, keeps the requests, and submits nothing."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import ndtri
+
+from qme._requests import Request
+from qme._types import Counts
+from qme._variables import RandomVariable
+from qme._variables.derived import mapped
+from qme._variables.readouts import MappedReadout, Readout, TableReadout
+from qme._variables.sources import TableSource
+from qme.backends._base import Backend, Bill
+from qme.backends._spectral import SpectralBackend
+
+#: A synthesizer's law is worked out if its gates times its amplitudes, and its outcomes, are no more than these.
+_MOST_WORK, _MOST_OUTCOME_QUBITS = 1e8, 16
+#: Without ``sigma_bound``, a stand-in's σ is its range over this.
+RANGE_IN_SIGMAS = 16
+_ROWS = 14
+
+
+class Rehearsal(Backend):
+    """Answers questions as ``real`` would, if there is one, and draws noiseless counts for ``self.x``.
+
+    That is the user's variable or, where its law is out of reach, a normal one with its range.
+    """
+
+    def __init__(self, x: RandomVariable, sigma: float | None, real: Backend | None, limited: bool = True) -> None:
+        self._user, self._real, self._limited = x, real, limited
+        self.x = x if _is_simulable(x) else _stand_in(x, sigma)
+        self._spectral = SpectralBackend()
+        self._translated = lru_cache(maxsize=None)(self._translate)
+        #: Every batch so far, on the user's variable.
+        self.batches: list[list[Request]] = []
+        self.name = real.name if real else "an ideal machine"
+        self._exact, self._noisy, self._device = (
+            (real._exact, real._noisy, real._device) if real else (True, False, None)
+        )
+
+    def _check(self, request: Request) -> None:
+        self._spectral._check(request)
+        if self._real and self._limited:
+            self._real._check(self._for_user(request))
+
+    def _run(self, requests: Sequence[Request], seed: int) -> list[Counts]:
+        self.batches.append(list(map(self._for_user, requests)))
+        return self._spectral._run(requests, seed)
+
+    def _bill(self, requests: Sequence[Request]) -> Bill:
+        if self._real and self._limited:
+            return self._real._bill(list(map(self._for_user, requests)))
+        return self._spectral._bill(requests)
+
+    def _faults(self, request: Request) -> float:
+        return self._real._faults(self._for_user(request)) if self._real else 0.0
+
+    def _for_user(self, request: Request) -> Request:
+        return request if self.x is self._user else replace(request, x=self._translated(request.x))
+
+    def _translate(self, x: RandomVariable) -> RandomVariable:
+        """What was derived from the stand-in, derived from the user's variable."""
+        if source := x._source.rebuilt(self._translated):
+            return RandomVariable(source, x._readout)
+
+        def derived(readout: Readout) -> RandomVariable:
+            return (
+                mapped(derived(readout.parent), readout.function) if isinstance(readout, MappedReadout) else self._user
+            )
+
+        return derived(x._readout)
+
+
+def _is_simulable(x: RandomVariable) -> bool:
+    source = x._source
+    if isinstance(source, TableSource):
+        return True
+    return len(x.qubits) <= _MOST_OUTCOME_QUBITS and (len(source.circuit) + 30) * 2**source.num_qubits <= _MOST_WORK
+
+
+def _stand_in(x: RandomVariable, sigma: float | None) -> RandomVariable:
+    """Independent normal coordinates about the middle of the range, whose two ends are values that never occur."""
+    least, greatest = np.reshape(x.bounds, (2, -1))
+    spans = greatest - least
+    scores = np.tile(ndtri((np.arange(_ROWS) + 0.5) / _ROWS)[:, None], len(spans))
+    scores = np.random.default_rng(0).permuted(scores, axis=0) / scores[:, 0].std()
+    sigmas = spans / RANGE_IN_SIGMAS if sigma is None else 0.95 * sigma * spans / max(np.linalg.norm(spans), 1e-300)
+    values = np.vstack([np.clip(least + 0.48 * spans + sigmas * scores, least, greatest), least, greatest])
+    law = np.append(np.full(_ROWS, 1 / _ROWS), [0.0, 0.0])
+    return RandomVariable(TableSource(law), TableReadout(values.reshape(-1, *x.shape)))
