@@ -50,18 +50,13 @@ class Plan:
     def __repr__(self) -> str:
         lines = [
             ("method", f"{self.method} on {self.backend}, to ±{np.max(self.half_width):.2g}"),
-            (
-                "run",
-                f"{self.experiments:,} experiments, {self.shots:,} shots, {self.circuits:,} circuits, {self.jobs:,} jobs",
-            ),
-            (
-                "deepest",
-                f"{self.max_power:,} Grover steps, {self.qubits:,} qubits, {self.two_qubit_gates:,} two-qubit gates",
-            ),
-            ("logical", f"{self.toffolis:,} Toffoli gates, {self.rotations:,} rotations, T count {self.t_count:.3g}"),
+            ("cost", f"{self.experiments:,} experiments, {self.shots:,} shots, max power {self.max_power:,}"),
+            ("run", f"{self.circuits:,} circuits in {self.jobs:,} jobs"),
+            ("deepest circuit", f"{self.qubits:,} qubits, {self.two_qubit_gates:,} two-qubit gates"),
+            ("fault-tolerant", f"{self.toffolis:,} Toffolis, {self.rotations:,} rotations, T count {self.t_count:,}"),
         ]
         if self.depth is not None:
-            lines.append(("device", f"two-qubit depth {self.depth:,}, fidelity {self.fidelity:.2g}"))
+            lines.append(("on the device", f"two-qubit depth {self.depth:,}, fidelity {self.fidelity:.2g}"))
         if self.qpu_seconds is not None:
             lines.append(("QPU time", f"{self.qpu_seconds:,.0f} s"))
         return aligned(lines + [("note", note) for note in self.notes])

@@ -1,4 +1,4 @@
-"""A backend that stands in for another while a run is planned. It simulates, keeps the requests, and submits nothing."""
+"""A backend that stands in for another while a run is planned. It simulates, and submits nothing."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -58,7 +58,7 @@ class TableRot(Rot):
         terms = times(2 * power, self._coefficients)
         controls = [qubit + 1 for qubit in self._qubits]
         if len(controls) == 3:  # in this order, the swaps that a heavy-hex device needs merge with CX gates
-            controls, terms = [controls[place] for place in (0, 2, 1)], [terms[s] for s in (0, 1, 4, 5, 2, 3, 6, 7)]
+            controls, terms = [controls[place] for place in (1, 0, 2)], [terms[s] for s in (0, 2, 1, 3, 4, 6, 5, 7)]
         add_multiplexed(circuit, "z", terms, controls, 0)
         return circuit
 

@@ -30,7 +30,7 @@ class Reading:
 
     phase: float
     error: float
-    #: The size of the signal a², and its standard error. It is e^(−faults) times the weight of the main eigenphase squared.
+    #: The size of the signal, about e^(−faults) times the main eigenphase's weight squared, and its standard error.
     contrast: float
     contrast_error: float
     #: The chance of counts that fit the model no better than these.

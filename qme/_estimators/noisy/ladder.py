@@ -98,9 +98,13 @@ class Ladder:
         needed = np.maximum((spread / np.maximum(epsilon - floor, spread / MOST_SHOTS)) ** 2, fewest)
         allowed = (4 * (powers + 1) * scales * width <= 1.1) & (fewest <= ENOUGH_SHOTS)
         reaches = allowed & (needed <= MOST_SHOTS) & (floor < 0.9 * epsilon)
-        shots = needed if reaches.any() else np.clip((3 * spread / floor) ** 2, fewest, ENOUGH_SHOTS)
+        shots = needed if reaches.any() else np.clip((2.5 * spread / floor) ** 2, fewest, ENOUGH_SHOTS)
         widths = (floor + spread / np.sqrt(shots)) * (1 - 1e-9)
-        merit = np.where(reaches, powers * shots, np.inf) if reaches.any() else np.where(allowed, widths, np.inf)
+        merit = (
+            np.where(reaches, powers * shots, np.inf)
+            if reaches.any()
+            else np.where(allowed, widths * shots**0.1, np.inf)
+        )
         row, column = np.unravel_index(merit.argmin(), merit.shape)
         if not np.isfinite(merit[row, column]):
             return None
@@ -113,7 +117,8 @@ class Ladder:
             return None
         known = self.climbed or bool(self.rate) or self._context.exact
         cheap = now.experiments <= 1.3 * goal.experiments + 2 * LEAST_SHOTS * now.power
-        if self.settled or (known and cheap and now.width <= max(epsilon, 1.1 * goal.width) * (1 + 1e-9)):
+        ready = self._width <= 8 * now.width or now.shots <= 2 * LEAST_SHOTS
+        if self.settled or (known and cheap and ready and now.width <= max(epsilon, 1.1 * goal.width) * (1 + 1e-9)):
             return now, True
         scale = min(0.7 / self._radius, 0.35 / math.sqrt(self._variance[1] + self._width**2), 0.137 / self._width)
         power = min(math.floor(1.1 / (4 * scale * self._width)) - 1, goal.power if known else 3)
