@@ -4,6 +4,7 @@ import json
 import re
 import threading
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -56,7 +57,6 @@ class Server:
         self.fates, self.queue = {}, 1
         self.usage = {"usage_limit_reached": False}
         self._http = ThreadingHTTPServer(("127.0.0.1", 0), _handler(self))
-        self._http.handle_error = lambda *_: None  # a client that is killed hangs up
         self.url = f"http://127.0.0.1:{self._http.server_port}"
         threading.Thread(target=self._http.serve_forever, args=(0.01,), daemon=True).start()
 
@@ -144,11 +144,12 @@ def _handler(server):
                 reply = server.reply(method, path, parse_qs(url.query), body)
                 reply = server.after(method, path) or reply
             data = (reply[1] if isinstance(reply[1], str) else json.dumps(reply[1])).encode()
-            self.send_response(reply[0])
-            self.send_header("Content-Type", "application/json")
-            self.send_header("Content-Length", str(len(data)))
-            self.end_headers()
-            self.wfile.write(data)
+            with suppress(ConnectionError):  # a client that is killed hangs up
+                self.send_response(reply[0])
+                self.send_header("Content-Type", "application/json")
+                self.send_header("Content-Length", str(len(data)))
+                self.end_headers()
+                self.wfile.write(data)
 
         do_GET = do_POST = do_PATCH = do_DELETE = answer
 
@@ -180,6 +181,7 @@ def _executed(job, rng):
             assert name in [*device["basis_gates"], "measure", "barrier", "delay"], name
             assert name == "barrier" or len(qubits) == 1 or list(qubits) in device["coupling_map"], qubits
         if hasattr(item, "samplex"):
+            item.samplex.finalize()
             data = broadcast_sample(item.samplex, item.samplex_arguments, item.shape, rng)
             values = data.pop("parameter_values")
         else:

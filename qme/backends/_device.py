@@ -50,7 +50,7 @@ class Device:
     def calibration(self) -> dict[tuple[str, tuple[int, ...]], tuple[float, float]]:
         """The faults and the seconds of each instruction that the target has figures for."""
         return {
-            (name, qubits): (-self._noise_scale * math.log1p(-min(known.error or 0.0, _BROKEN)), known.duration or 0.0)
+            (name, qubits): (self._noise_scale * _faults(name, len(qubits), known.error or 0.0), known.duration or 0.0)
             for name, placements in self.target.items()
             for qubits, known in placements.items()
             if known is not None and qubits is not None
@@ -111,6 +111,11 @@ def instructions(circuit: QuantumCircuit) -> list[tuple[str, tuple[int, ...]]]:
     """The name and the qubits of each instruction."""
     places = {qubit: place for place, qubit in enumerate(circuit.qubits)}
     return [(item.name, tuple(places[qubit] for qubit in item.qubits)) for item in circuit.data]
+
+
+def _faults(name: str, width: int, error: float) -> float:
+    """A gate's rate is its average infidelity, which leaves out the faults that happen to spare a state."""
+    return -math.log1p(-min(error, _BROKEN) * (1 if name == "measure" else 1 + 2.0**-width))
 
 
 def _usable(target: Target) -> Target:

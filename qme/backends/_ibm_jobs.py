@@ -81,7 +81,7 @@ class RemoteJob:
                 raise JobError(f"{name} {reason}")
             try:
                 counts = read(_patiently(self._result))
-            except (_EmptyResultError, ValueError, KeyError) as error:
+            except (_EmptyResultError, ValueError, KeyError, TypeError) as error:
                 # The next call looks once more, and only the one after that pays for the job again.
                 if self.state.get("unreadable"):
                     self._note(failed="gave no result", qpu_seconds=self._spent() + (self._usage() or forecast))

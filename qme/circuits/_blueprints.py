@@ -85,7 +85,8 @@ def _under_control(
     finish: Callable[[GroverPowers, Angle], QuantumCircuit],
 ) -> Blueprint:
     source = request.x._source.within(request.tolerance)
-    rot = rot_blueprint(request.x, request.oracle, request.tolerance)
+    unused = RotBlueprint(None, np.zeros(0), partial(TableRot, request.x))
+    rot = rot_blueprint(request.x, request.oracle, request.tolerance) if request.steps else unused
 
     def build(angles: Sequence[Angle]) -> QuantumCircuit:
         return finish(GroverPowers(source, rot.build(angles[:-1])), angles[-1])

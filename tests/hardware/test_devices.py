@@ -30,6 +30,7 @@ def half_width(result):
     return np.max(result.confidence_interval.high - result.confidence_interval.low) / 2
 
 
+@pytest.mark.filterwarnings("ignore:Properties of fake_nighthawk")
 @pytest.mark.parametrize("name", ["fake_sherbrooke", "fake_fez", "fake_nighthawk"], ids=["Eagle", "Heron", "Nighthawk"])
 def test_circuits_are_in_the_devices_gates_and_keep_their_law(name):
     backend, oracle = FakeDevice(name, noise_scale=0), Arctan(1.0, 0.4)

@@ -20,7 +20,7 @@ from tests.support import ROOT, assert_follows, covers, outcome_law
 
 X = qme.RandomVariable.from_table([-1.0, 3.0], [0.7, 0.3])
 #: A goal that takes two jobs of plain samples, and one that takes echo tests.
-LOOSE, FINE = {"epsilon": 0.7, "rng": 0}, {"epsilon": 0.15, "rng": 0, "confidence_level": 0.999}
+LOOSE, FINE = {"epsilon": 0.33, "rng": 0}, {"epsilon": 0.15, "rng": 0, "confidence_level": 0.999}
 BARE = {"twirling": False, "dynamical_decoupling": False}
 
 

@@ -58,6 +58,8 @@ class Ladder:
         self._normal = -float(ndtri(0.45 * risk))
         self._early = max(_EARLY, -float(ndtri(risk / 200)))
         self.base = self.rate = 0.0
+        #: Whether the model is the device's calibration and, if not, the power at which it was last fitted.
+        self._declared, self._fitted_at = context.exact, 0
         self._deepest = (DEEPEST if context.max_power is None else context.max_power) - 1
         #: The interval at the user's confidence level, which is narrower than the one that rounds build on.
         self.claim = low, high
@@ -65,13 +67,17 @@ class Ladder:
         #: Whether short rounds have stopped narrowing the interval, so that the next must be the last.
         self.settled = False
 
-    def calibrate(self) -> None:
-        """Take the model from the device's error rates, and the depth from what the backend can hold."""
+    def calibrate(self, measured: float) -> None:
+        """Take the model from the device's error rates or, if it gives none, ``base`` from the ``measured`` faults."""
         if self._deepest < 1:
             return
         first = self._context.faults(self._probe(1))
         self.rate = first if first > _MOST_FAULTS else max(self._context.faults(self._probe(5)) - first, 0.0) / 4
         self.base = max(first - self.rate, 0.0) if math.isfinite(self.rate) else 0.0
+        if self.rate:
+            self._declared = True
+        elif not self._declared:
+            self.base = measured
 
     def best(self, epsilon: float, at_once: bool = False) -> Rung | None:
         """The cheapest round that reaches ``epsilon``, or else the one that comes closest, or None if none can run.
@@ -115,15 +121,27 @@ class Ladder:
         goal, now = self.best(epsilon), self.best(epsilon, at_once=True)
         if goal is None or now is None:
             return None
-        known = self.climbed or bool(self.rate) or self._context.exact
-        cheap = now.experiments <= 1.3 * goal.experiments + 2 * LEAST_SHOTS * now.power
-        ready = self._width <= 8 * now.width or now.shots <= 2 * LEAST_SHOTS
-        if self.settled or (known and cheap and ready and now.width <= max(epsilon, 1.1 * goal.width) * (1 + 1e-9)):
-            return now, True
+        known = self._declared or 2 * self._fitted_at >= goal.power
         scale = min(0.7 / self._radius, 0.35 / math.sqrt(self._variance[1] + self._width**2), 0.137 / self._width)
-        power = min(math.floor(1.1 / (4 * scale * self._width)) - 1, goal.power if known else 3)
+        power = int(
+            max(
+                min(
+                    math.floor(1.1 / (4 * scale * self._width)) - 1,
+                    goal.power,
+                    math.inf if known else max(4 * self._fitted_at, 3),
+                ),
+                1,
+            )
+        )
         shots = LEAST_SHOTS * math.exp(min(self.base + self.rate * power, 4))
-        return Rung(max(power, 1), scale, shots, math.inf), False
+        at_top = known and power == goal.power
+        cheap = now.experiments <= 1.3 * goal.experiments + 2 * shots * power and now.width <= max(
+            epsilon, 1.1 * goal.width
+        )
+        ready = self._width <= 8 * now.width or now.shots <= 2 * shots
+        if self.settled or (known and ready and (cheap or (at_top and goal.width > epsilon))):
+            return now, True
+        return Rung(power, scale, max(shots, at_top * goal.shots / 25), math.inf), False
 
     def requests(self, rung: Rung) -> list[EchoTest]:
         return Echoes(self.x, self._middle, rung.scale, rung.power).requests(rung.shots)
@@ -184,17 +202,17 @@ class Ladder:
         return BIAS * self._radius * faults / power + leak * (1 + most) / (4 * power * scale) + resolution(self.x) / 4
 
     def _fit(self, rung: Rung, reading: Reading) -> float:
-        """Raise the model's rate to what the contrast shows, and return a bound on the round's faults."""
+        """Fit the rate to the contrast, unless the device's own explains it. Returns a bound on the round's faults."""
         if self._context.exact:
             return 0.0
         least, most = (rung.scale**2 * each for each in (self._variance[0], self._variance[1] + self._width**2))
         seen, margin = reading.contrast, 2 * reading.contrast_error
         fewest = -math.log((seen + margin) * (1 + 2 * most) ** 2)
-        likely = -math.log(max(seen - margin, 0.01) * (1 + least) ** 2)
-        predicted = self.base + self.rate * rung.power
-        if not self.rate or fewest > predicted:
-            self.rate = max((likely - self.base) / rung.power, self.rate, 0.02 / rung.power)
-        return max(self.base + self.rate * rung.power, 0.0)
+        if self._declared and fewest <= self.base + self.rate * rung.power:
+            return self.base + self.rate * rung.power
+        likely = -math.log(max(seen, 0.01) * (1 + (least + most) / 2) ** 2)
+        self.rate, self._declared, self._fitted_at = max(likely - self.base, 0.02) / rung.power, False, rung.power
+        return max(-math.log(max(seen - margin, 0.01) * (1 + least) ** 2), self.base + self.rate * rung.power)
 
     def _interval(
         self, shift: float, scale: float, reading: Reading, errors: float, floor: float

@@ -81,7 +81,7 @@ class _Run:
         shots = self._shots([index], 0.7 * self._risk) if epsilon > allowance else math.inf
         if shots <= 6 * LEAST_SHOTS or survey.spoilt > 0.8:
             return
-        ladder.calibrate()
+        ladder.calibrate(survey.faults)
         if (rung := ladder.best(epsilon)) is None:
             return
         if (rung.width <= epsilon and rung.shots + 2 * LEAST_SHOTS < shots) or (

@@ -16,7 +16,7 @@ from qme._variables.derived import mapped
 from qme._variables.maps import Coordinate
 
 PILOT_SHOTS = 512
-#: Calibrations give average infidelities and the mean of two read-out errors. A fault can be twice as likely.
+#: Calibrations drift, and give the mean of two read-out errors, of which one can be twice that.
 _MARGIN = 2.0
 _DOUBT = 1e-3
 
@@ -28,25 +28,29 @@ class Survey:
         self.x, self._context = x, context
         self._counts: Counter[int] = Counter()
         self.spoilt = 0.0
+        #: The faults in a shot of P and P†, as measured.
+        self.faults = 0.0
         self.warnings: tuple[str, ...] = ()
 
     def first_batch(self) -> list[Request]:
         """The pilot and, unless the backend is exact, P undone at once: two circuits whose outcomes are certain."""
         echo = EchoTest(x=mapped(self.x, Coordinate(0)), oracle=Arctan(scale=0.0), power=0, shots=PILOT_SHOTS // 4)
-        checks = [] if self._context.exact else [echo, replace(echo, offset=math.pi)]
+        checks = [echo, replace(echo, offset=math.pi)] if not self._context.exact and self._context.fits(echo) else []
         return [Sample(x=self.x, shots=PILOT_SHOTS), *checks]
 
     def start(self, batch: list[Request]) -> Steps[None]:
         predicted = [self._context.faults(request) for request in batch[:2]]
         samples, *checks = yield batch
         self._counts.update(samples)
+        self.spoilt = -math.expm1(-_MARGIN * predicted[0])
         if not checks:
+            self.spoilt = self.spoilt or float(not self._context.exact)
             return
         shots = sum(sum(counts.values()) for counts in checks)
         wrong = shots - checks[0].get(0, 0) - checks[1].get(1, 0)
+        self.faults = -math.log1p(-wrong / (shots + 1))
         least = betaincinv(wrong, shots - wrong + 1, _DOUBT) if wrong else 0.0
         most = betaincinv(wrong + 1, shots - wrong, 0.95) if wrong < shots else 1.0
-        self.spoilt = -math.expm1(-_MARGIN * predicted[0])
         if not predicted[1] or least > -math.expm1(-_MARGIN * predicted[1]):
             self.spoilt = min(_MARGIN * float(most), 1.0)
         if predicted[1] and least > -math.expm1(-_MARGIN * predicted[1]):
