@@ -60,6 +60,8 @@ class Ladder:
         self.base = self.rate = 0.0
         #: Whether the model is the device's calibration and, if not, the power at which it was last fitted.
         self._declared, self._fitted_at = context.exact, 0
+        #: How many more faults than the fitted ones its round may have had.
+        self._doubt = 0.0
         self._deepest = (DEEPEST if context.max_power is None else context.max_power) - 1
         #: The interval at the user's confidence level, which is narrower than the one that rounds build on.
         self.claim = low, high
@@ -98,7 +100,7 @@ class Ladder:
         contrast = np.exp(-faults) / (1 + scales**2 * most) ** 2
         back = contrast + (1 - np.exp(-faults)) * 0.35
         spread = 1.05 * self._normal * slope * np.sqrt(back / SHARE) / contrast
-        floor = self._floor(scales, powers, faults, width) + width * scales**2 * (most - least) / 4
+        floor = self._floor(scales, powers, faults + self._doubt, width) + width * scales**2 * (most - least) / 4
 
         fewest = np.maximum(LEAST_SHOTS, 200 * back / contrast**2)  # so that every signal stands clear
         needed = np.maximum((spread / np.maximum(epsilon - floor, spread / MOST_SHOTS)) ** 2, fewest)
@@ -212,7 +214,9 @@ class Ladder:
             return self.base + self.rate * rung.power
         likely = -math.log(max(seen, 0.01) * (1 + (least + most) / 2) ** 2)
         self.rate, self._declared, self._fitted_at = max(likely - self.base, 0.02) / rung.power, False, rung.power
-        return max(-math.log(max(seen - margin, 0.01) * (1 + least) ** 2), self.base + self.rate * rung.power)
+        fitted = self.base + self.rate * rung.power
+        self._doubt = max(-math.log(max(seen - margin, 0.01) * (1 + least) ** 2) - fitted, 0.0)
+        return fitted + self._doubt
 
     def _interval(
         self, shift: float, scale: float, reading: Reading, errors: float, floor: float

@@ -91,7 +91,7 @@ class _Run:
 
     def _climb(self, index: int, share: float) -> Steps[None]:
         """``share`` is the part of what is left of the budgets that this coordinate may use."""
-        ladder = self._ladders[index]
+        ladder, lasts = self._ladders[index], 0
         for _ in range(_MOST_ROUNDS):
             epsilon, before = float(self._aim()[index]), ladder.high - ladder.low
             if self._half_widths()[index] <= self._goal()[index] or not (step := ladder.next_rung(epsilon)):
@@ -108,10 +108,10 @@ class _Run:
                 self._contradictions.append(str(error))
                 return
             yield self._estimate()
-            stalled = ladder.high - ladder.low > 0.8 * before
-            if fraction < 1 or (alive and last and (stalled or rung.width > epsilon)):
+            lasts += alive and last
+            if fraction < 1 or (alive and last and (lasts == 3 or rung.width > epsilon)):
                 return
-            if alive and stalled:
+            if alive and ladder.high - ladder.low > 0.8 * before:
                 ladder.settled = True
 
     def _shots(self, indices: list[int], risk: float) -> int:
