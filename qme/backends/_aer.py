@@ -9,6 +9,7 @@ from qme._checks import positive, whole
 from qme._errors import QMEError
 from qme._requests import PhaseEstimation, Request
 from qme._types import Counts
+from qme._variables.sources import TableSource
 from qme.backends._base import Backend
 from qme.backends._dense import Folder
 from qme.backends._recycling import recycled
@@ -18,7 +19,8 @@ from qme.circuits._blueprints import blueprint
 #: Rounding in a step's matrix, about 1e-15, must stay far below a radian over all the steps.
 MAX_STEPS = 10**12
 MAX_SHOTS = 10**8
-MAX_OUTCOME_QUBITS = 17
+#: The outcome qubits of a table that is only sampled, and of any variable that takes Grover steps.
+MAX_OUTCOME_QUBITS, MAX_STEPPED_QUBITS = 17, 13
 _SHOTS_PER_RUN = 10**6
 #: Up to this many qubits a circuit runs as it was built, since nothing could make it much quicker.
 _SMALL = 15
@@ -45,10 +47,10 @@ class AerBackend(Backend):
         self._refuse_above("Grover steps in one circuit", request.steps, MAX_STEPS, _REMEDY)
         self._refuse_above("shots", request.shots, MAX_SHOTS, _REMEDY)
         self._refuse_above(
-            "qubits in its table of values",
+            "qubits for the outcome",
             len(request.x.qubits),
-            MAX_OUTCOME_QUBITS,
-            'bin the values, or use backend="spectral"',
+            _most_outcome_qubits(request),
+            'bin the values, or use backend="spectral", or count its gates with qme.plan',
         )
         folder = _folder(request, self._max_qubits)
         self._refuse_above("qubits", folder.circuit.num_qubits, self._max_qubits, _REMEDY)
@@ -75,6 +77,12 @@ class AerBackend(Backend):
             for outcome, count in result.data()["counts"].items():
                 counts[int(outcome, 16)] = counts.get(int(outcome, 16), 0) + count
         return counts
+
+
+def _most_outcome_qubits(request: Request) -> int:
+    if request.steps:
+        return MAX_STEPPED_QUBITS
+    return MAX_OUTCOME_QUBITS if isinstance(request.x._source, TableSource) else request.num_qubits
 
 
 @lru_cache(maxsize=2)

@@ -70,7 +70,6 @@ def test_a_parameterized_unitary_is_read_exactly_on_the_lattice():
     assert outcome_law(template.assign_parameters(lattice_points(2, 3)[43]))[43] == pytest.approx(1)
 
 
-@pytest.mark.skip("symbolic sums are too slow")
 @pytest.mark.parametrize("truncate", [None, 0.6])
 def test_the_lattice_gate_is_the_grover_gate_of_each_projection(truncate):
     values, law = np.array([[1.0, -2.0], [0.5, 3.0]]), [0.7, 0.3]

@@ -13,11 +13,12 @@ from qme._estimators.default.knowledge import Knowledge
 from qme._estimators.default.strategy import Strategy
 from qme._estimators.protocol import Context, Estimate, Steps, measure, near_zero, reporting
 from qme._estimators.sanity import vouched
-from qme._requests import Arctan, HadamardTest, Sample
+from qme._requests import Arctan, Flip, HadamardTest, PhaseEstimation, Sample
 from qme._types import Floats
 from qme._variables import RandomVariable
-from qme._variables.derived import mapped, observed
-from qme._variables.maps import Clip, Differs
+from qme._variables.derived import coin, mapped, observed
+from qme._variables.maps import Clip, Differs, Ramp
+from qme._window import Window
 
 PILOT_SHOTS = 32
 #: The part of ε that clipping may add as bias, when ``sigma_bound`` allows clipping.
@@ -178,4 +179,8 @@ def _refute_sigma_bound(pilot: Floats, sigma_bound: float) -> None:
 
 
 def _require_steps(x: RandomVariable, context: Context, steps: float) -> None:
-    context.check(HadamardTest(x=x, oracle=Arctan(), power=max(1, int(steps))))
+    """Refuse a job whose cheapest route the backend cannot hold."""
+    least, greatest = x.bounds
+    context.check(HadamardTest(x=x, oracle=Arctan(), power=1))
+    window, bias = Window(32), coin(mapped(x, Ramp(least, greatest)))
+    context.check(PhaseEstimation(x=bias, oracle=Flip(), window=window, stride=max(1, int(2 * steps / window.length))))
