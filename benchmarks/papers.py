@@ -16,7 +16,6 @@ from scipy.stats import norm
 import qme
 from benchmarks.problems import NASTY, STANDARD, problem
 from benchmarks.report import table
-from qme.circuits._boxes import opened
 from qme.papers import _multivariate, _quantile, _relative, hamoudi, kothari_odonnell, tang
 from qme.studies import run_study, summarize
 
@@ -182,27 +181,14 @@ def dimensions(n=1000):
 def sizes():
     """One shot of Algorithm 7, for a variable on 3 qubits."""
 
-    def count(circuit, known):
-        """The calls of ROT, and the other gates."""
-        if id(circuit) not in known:
-            total = np.zeros(2, dtype=object)
-            for item in circuit.data:
-                if item.name == "ROT":
-                    total[0] += 1
-                elif inside := opened(item):
-                    total += inside[1] * count(inside[0], known)
-                else:
-                    total[1] += 1
-            known[id(circuit)] = circuit, total
-        return known[id(circuit)][1]
-
     rows = []
     for constants, d, n in [("tuned", 2, 100), ("tuned", 2, 10**4), ("tuned", 64, 10**4)] + [
         ("paper", d, n) for d, n in [(2, 100), (2, 10**4), (64, 10**4)]
     ]:
         circuit = tang.meticulous_circuit(truth(*cloud(d))[0], n=n, sigma_bound=1, constants=constants)
-        rows.append((constants, d, n, circuit.num_qubits, *map(float, count(circuit, {}))))
-    table(["constants", "d", "n", "qubits", "calls of ROT", "other gates"], rows)
+        counts = qme.circuits.count_gates(circuit)
+        rows.append((constants, d, n, counts.qubits, *map(float, (counts.two_qubit_gates, counts.toffolis))))
+    table(["constants", "d", "n", "qubits", "CX gates", "Toffolis"], rows)
 
 
 def calibration():

@@ -1,4 +1,9 @@
-"""The vector methods' figure of merit and joint coverage at √(tr Σ)/ε = 10³. About half a CPU hour."""
+"""The vector methods' figure of merit and joint coverage at √(tr Σ)/ε = 10³.
+
+python -m benchmarks.vectors [D ...] [crossover] [calibration]
+"""
+
+import sys
 
 import numpy as np
 
@@ -48,13 +53,16 @@ def calibration(level):
     for dimension in (2, 16):
         variables = {kind: vector_problem(kind, dimension, 16) for kind in NASTY_VECTORS}
         ratios = (3, 30, 1e3, 1e5)
-        trials = run_study(variables, methods="jordan", sigma_over_epsilon=ratios, seeds=200, confidence_level=level)
+        trials = run_study(variables, methods="jordan", sigma_over_epsilon=ratios, seeds=50, confidence_level=level)
         covered = [np.mean([bool(t.covered) for t in trials if t.variable == kind]) for kind in variables]
         yield f"{level:.0%}, d = {dimension}", *(f"{share:.1%}" for share in covered)
 
 
 if __name__ == "__main__":
+    parts = sys.argv[1:] or [*map(str, SEEDS), "crossover", "calibration"]
     header = ["d", "vector", "C, jordan", "coverage", "C, coordinatewise", "C, IAE d times", "auto ÷ best"]
-    table(header, (row for dimension, seeds in SEEDS.items() for row in comparison(dimension, seeds)))
-    table(["d", "C, jordan", "C, coordinatewise"], map(crossover, (3, 5, 6, 8)))
-    table(["coverage of 800 runs", *NASTY_VECTORS], (row for level in (0.95, 0.99) for row in calibration(level)))
+    table(header, (row for d, seeds in SEEDS.items() if str(d) in parts for row in comparison(d, seeds)))
+    if "crossover" in parts:
+        table(["d", "C, jordan", "C, coordinatewise"], map(crossover, (3, 5, 6, 8)))
+    if "calibration" in parts:
+        table(["coverage of 200 runs", *NASTY_VECTORS], (row for level in (0.95, 0.99) for row in calibration(level)))

@@ -13,7 +13,7 @@ from typing import TypeVar
 T = TypeVar("T")
 
 #: Passes in a row that may finish no task before the rest are given up.
-_PATIENCE = 3
+_PATIENCE = 4
 
 
 def run_all(tasks: Sequence[Callable[[], T]], executor: Executor | None) -> list[T | None]:
@@ -33,13 +33,13 @@ def run_all(tasks: Sequence[Callable[[], T]], executor: Executor | None) -> list
                 executor = None
                 continue
         else:
-            results |= _run_locally(waiting, isolated=idle_passes > 0)
+            results |= _run_locally(waiting, isolated=idle_passes > 1)
         idle_passes = 0 if len(results) > before else idle_passes + 1
     return [results.get(index) for index in range(len(tasks))]
 
 
 def _run_locally(tasks: dict[int, Callable[[], T]], isolated: bool) -> dict[int, T]:
-    """One dead process breaks a whole pool, so after a pass that finished nothing each task gets its own."""
+    """One dead process breaks a whole pool, so after two passes that finished nothing each task gets its own."""
     if isolated:
         return {key: value for item in tasks.items() for key, value in _run_locally(dict([item]), False).items()}
     try:

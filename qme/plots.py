@@ -104,7 +104,9 @@ def error_against_cost(
         drawn += ax.loglog(costs, sampling, ":", color="grey", label="plain sampling")
         drawn += ax.loglog(costs, amplitude, "--", color="grey", label="ideal amplitude estimation")
     ax.set(xlabel="experiments (uses of the circuit)", ylabel="half-width of the interval")
-    for text in ax.legend(drawn, [f" {printable(str(line.get_label()))}" for line in drawn], frameon=False).get_texts():
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(drawn) > 4 else {}
+    names = [f" {printable(str(line.get_label()))}" for line in drawn]
+    for text in ax.legend(drawn, names, frameon=False, **place).get_texts():
         text.set_parse_math(False)
     return ax
 

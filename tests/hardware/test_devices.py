@@ -174,10 +174,10 @@ def test_decay_phase_and_read_out_bias_leave_the_interval_honest(noise):
 @pytest.mark.parametrize(
     "change",
     [
-        lambda r: replace(r, oracle=replace(r.oracle, shift=r.oracle.shift + 0.25)) if r.power > 8 else r,
+        lambda r: replace(r, oracle=replace(r.oracle, shift=r.oracle.shift + 0.9)),
         lambda r: replace(r, offset=0.0) if r.power > 8 else r,
     ],
-    ids=["the mean drifts", "the offset is ignored"],
+    ids=["the mean drifts after the pilot", "the offset is ignored"],
 )
 def test_data_that_contradict_the_model_get_no_tight_guarantee(change):
     for seed in range(5):

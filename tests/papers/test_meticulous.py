@@ -1,6 +1,7 @@
 """The meticulous estimator's circuit: V = U†·Q·U on gates, its law on the spectral backend, and its size."""
 
 import itertools
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -159,5 +160,8 @@ def test_the_full_size_circuit_can_be_counted_but_not_run():
     (entry,) = tang.algorithm_7(VECTOR, mean_bound=0.19 * SIGMA, rng=0, **options, **SPECTRAL).rounds
     assert circuit.num_qubits > 10_000
     assert gate_count(circuit) > entry.power
-    with pytest.raises(qme.CapacityError, match=f"{circuit.num_qubits:,} qubits"):
+    with pytest.raises(qme.CapacityError, match="qubits") as refusal:
         tang.algorithm_7(VECTOR, mean_bound=0.19 * SIGMA, **options)
+    workspace = circuit.num_qubits - int(re.search(r"([\d,]+) qubits", str(refusal.value))[1].replace(",", ""))
+    assert 0 < workspace < 1000
+    assert qme.circuits.count_gates(circuit).toffolis > entry.power

@@ -142,7 +142,7 @@ def test_spectral_does_not_idealise_a_broken_promise(function):
 def test_a_refusal_gives_the_exact_cost(function, x):
     call = partial(function, x, n=100, sigma_bound=1, mean_bound=0.1, constants="paper")
     with pytest.raises(qme.CapacityError, match="too large for aer") as refusal:
-        call(backend=qme.backends.AerBackend(max_qubits=2))
+        call(backend=qme.backends.AerBackend(max_qubits=1))
     stated = re.search(r"exactly ([\d,]+) experiments", str(refusal.value))[1]
     assert stated == f"{call(**SPECTRAL).cost.experiments:,}"
     with pytest.raises(qme.CapacityError, match=r"exactly [\d,]+ experiments.*too large for spectral"):
