@@ -53,7 +53,7 @@ def calibration(level):
     for dimension in (2, 16):
         variables = {kind: vector_problem(kind, dimension, 16) for kind in NASTY_VECTORS}
         ratios = (3, 30, 1e3, 1e5)
-        trials = run_study(variables, methods="jordan", sigma_over_epsilon=ratios, seeds=50, confidence_level=level)
+        trials = run_study(variables, methods="jordan", sigma_over_epsilon=ratios, seeds=200, confidence_level=level)
         covered = [np.mean([bool(t.covered) for t in trials if t.variable == kind]) for kind in variables]
         yield f"{level:.0%}, d = {dimension}", *(f"{share:.1%}" for share in covered)
 
@@ -65,4 +65,4 @@ if __name__ == "__main__":
     if "crossover" in parts:
         table(["d", "C, jordan", "C, coordinatewise"], map(crossover, (3, 5, 6, 8)))
     if "calibration" in parts:
-        table(["coverage of 200 runs", *NASTY_VECTORS], (row for level in (0.95, 0.99) for row in calibration(level)))
+        table(["coverage of 800 runs", *NASTY_VECTORS], (row for level in (0.95, 0.99) for row in calibration(level)))

@@ -88,7 +88,7 @@ class _Run:
         choices, self._seeds = map(np.random.default_rng, seeds)
         self.context = Context(
             choices,
-            backend._check,
+            self._check,
             exact=backend._exact,
             noisy=backend._noisy,
             faults=lambda request: self._ask(lambda: backend._faults(request)),
@@ -153,6 +153,10 @@ class _Run:
             notes=(*estimate.warnings, *estimate.notes, *self._notes),
         )
 
+    def _check(self, request: Request) -> None:
+        self._backend._check(request)
+        self._backend._check_signal(request)
+
     def _ticket(self) -> Ticket:
         return self._journal.ticket(self._batches) if self._journal else Ticket()
 
@@ -183,7 +187,7 @@ class _Run:
         ticket, seed = self._ticket(), int(self._seeds.integers(2**63))
         if "result" not in ticket.entries:
             for request in requests:
-                self._backend._check(request)
+                self._check(request)
         if self._journal:
             digest = self.fingerprints.batch(requests)
             if "requests" not in ticket.entries:

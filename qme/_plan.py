@@ -17,6 +17,7 @@ from qme._requests import Request
 from qme._result import MeanResult
 from qme._types import Seed, Value
 from qme._variables import RandomVariable
+from qme.backends._device import Device
 from qme.backends._resolve import BackendLike, resolve
 from qme.circuits._blueprints import blueprint
 from qme.circuits._counting import count_gates
@@ -119,6 +120,12 @@ def plan(
         bills = [stage._bill(batch) for batch in stage.batches]
         requests = [request for batch in stage.batches for request in batch]
         device = real._device if real and real._device and (real._device.noisy or real._device.timed) else None
+        deepest = max(requests, key=lambda each: (each.experiments // each.shots, each.num_qubits), default=None)
+        try:
+            if real and deepest:
+                real._check_signal(deepest)
+        except CapacityError as error:
+            notes.append(f"the run would be refused: {error}")
         return Plan(
             method=result.method,
             backend=stage.name,
@@ -130,14 +137,13 @@ def plan(
             max_power=result.cost.max_power,
             qpu_seconds=sum(bill.qpu_seconds for bill in bills) if device and device.timed else None,
             notes=(*notes, *result.notes),
-            **_deepest(requests, device),
+            **_figures(deepest, device),
         )
 
 
-def _deepest(requests: list[Request], device: Any) -> dict[str, Any]:
-    if not requests:
+def _figures(request: Request | None, device: Device | None) -> dict[str, Any]:
+    if request is None:
         return dict.fromkeys(("qubits", "two_qubit_gates", "toffolis", "rotations", "t_count"), 0)
-    request = max(requests, key=lambda each: (each.experiments // each.shots, each.num_qubits))
     figures = dict(vars(count_gates(blueprint(request).circuit())))
     if device:
         real = device.figures(request)

@@ -1,5 +1,6 @@
 """A backend that stands in for another while a run is planned. It simulates, and submits nothing."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -7,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtri
 
+from qme._errors import CapacityError
 from qme._requests import Request
 from qme._types import Counts
 from qme._variables import RandomVariable
@@ -44,7 +46,10 @@ class Rehearsal(Backend):
     def _check(self, request: Request) -> None:
         self._spectral._check(request)
         if self._real and self._limited:
-            self._real._check(self._for_user(request))
+            self._real._check_as_device(self._for_user(request))
+
+    def _check_signal(self, request: Request) -> None:
+        """A plan gives the fidelity instead."""
 
     def _run(self, requests: Sequence[Request], seed: int) -> list[Counts]:
         self.batches.append(list(map(self._for_user, requests)))
@@ -56,7 +61,11 @@ class Rehearsal(Backend):
         return self._spectral._bill(requests)
 
     def _faults(self, request: Request) -> float:
-        return self._real._faults(self._for_user(request)) if self._real else 0.0
+        try:
+            self._check(request)
+        except CapacityError:
+            return math.inf
+        return self._device.figures(self._for_user(request)).faults if self._device and self._limited else 0.0
 
     def _for_user(self, request: Request) -> Request:
         return request if self.x is self._user else replace(request, x=self._translated(request.x))

@@ -162,9 +162,12 @@ class MeanResult:
         rounds = []
         for entry in document["rounds"]:
             interval = entry["interval"] and ConfidenceInterval(**entry["interval"])
+            entry |= {name: int(entry[name]) for name in ("power", "shots", "experiments", "phase_queries")}
             rounds.append(Round(**{**entry, "counts": counts_from_json(entry["counts"]), "interval": interval}))
         if document["guarantee"] not in ("proved", "calibrated", "none"):
             raise ValueError(f"unknown guarantee {document['guarantee']!r}")
+        if not np.isfinite(np.array([document["mean"], *document["confidence_interval"].values()], float)).all():
+            raise ValueError("its mean or its interval is not a finite number")
         if Cost._of(rounds) != Cost(**document["cost"]):
             raise ValueError("its cost is not the sum of its rounds")
         return cls(

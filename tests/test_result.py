@@ -79,3 +79,10 @@ def test_results_stored_in_format_version_1_open_whole(name):
 def test_a_damaged_file_names_its_fault(result, damage, cause):
     with pytest.raises(ValueError, match=cause):
         qme.MeanResult.from_json(damage(result.to_json()))
+
+
+@pytest.mark.parametrize("mean", [None, float("nan")])
+def test_a_stored_mean_that_is_no_number_is_refused(mean):
+    document = json.loads((ROOT / "tests" / "data" / "result_v1_real.json").read_text())
+    with pytest.raises(ValueError, match="not a finite number"):
+        qme.MeanResult.from_json(json.dumps(document | {"mean": mean}))

@@ -7,10 +7,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+from qiskit import QuantumCircuit
+
 from qme._errors import CapacityError
 from qme._requests import Request
 from qme._types import Counts
 from qme.backends._device import Device
+from qme.circuits._blueprints import blueprint
+
+#: With so many faults before routing, not one shot in a thousand is free of them after it.
+_HOPELESS = 6.0
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,26 @@ class Backend(ABC):
     @abstractmethod
     def _check(self, request: Request) -> None:
         """Raise ``CapacityError`` if the request is too large. This is quick, and submits nothing."""
+
+    def _check_as_device(self, request: Request) -> None:
+        """``_check``, without the limits of simulating a device."""
+        self._check(request)
+
+    def _check_signal(self, request: Request) -> None:
+        """Refuse a circuit so deep that its shots would all be noise."""
+        if self._device and self._device.noisy and (faults := self._device.least_faults(request)) > _HOPELESS:
+            raise CapacityError(
+                f"a circuit is too deep for {self.name}: each shot would have {faults:,.0f} faults or more, and give "
+                'noise; estimate_mean with method="auto" keeps to the depth that a device allows'
+            )
+
+    def _refuse_oversized(self, request: Request, qubits: int, shots: int, remedy: str) -> QuantumCircuit:
+        """Refuse too many qubits or shots, and return the request's circuit."""
+        self._refuse_above("qubits", request.num_qubits, qubits, remedy)
+        self._refuse_above("shots", request.shots, shots, remedy)
+        circuit = blueprint(request).circuit()
+        self._refuse_above("qubits", circuit.num_qubits, qubits, remedy)
+        return circuit
 
     @abstractmethod
     def _run(self, requests: Sequence[Request], seed: int) -> list[Counts]:

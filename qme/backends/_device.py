@@ -4,6 +4,7 @@ import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import median
 
 from qiskit import QuantumCircuit, transpile
 from qiskit.transpiler import Target
@@ -12,6 +13,7 @@ from qme._errors import QMEError
 from qme._requests import Request
 from qme.backends._templates import Templates
 from qme.circuits._blueprints import blueprint
+from qme.circuits._counting import count_gates
 
 #: IBM's rule of thumb for QPU time: this much to load a job, and then a delay and the circuit for each shot.
 JOB_SECONDS, REPETITION_DELAY = 2.0, 250e-6
@@ -21,6 +23,8 @@ _BROKEN = 0.5
 _IBM_GATES = frozenset({"rz", "sx", "x", "cx", "cz", "ecr", "measure", "delay"})
 #: Circuits of up to this many gates are optimised harder on a noisy device.
 _SHORT = 20_000
+#: Far below IBM's 5 million two-qubit gates in a circuit, and far beyond what any device keeps coherent.
+MAX_GATES = 500_000
 
 
 @dataclass(frozen=True)
@@ -68,7 +72,6 @@ class Device:
         """The circuit in the device's gates, on its best qubits."""
         # Level 2 drops very small rotations. Over thousands of steps they add up, unless noise drowns them.
         level = 2 if self.noisy and len(circuit) <= _SHORT else 1
-        # The echo of a P that is undone must run, so nothing may be dropped for its error rate either.
         lowered = transpile(circuit, target=self.target, optimization_level=level, seed_transpiler=0)
         self.require_supported(lowered)
         return lowered
@@ -78,6 +81,11 @@ class Device:
         for name, qubits in set(instructions(circuit)):
             if name != "barrier" and not self.target.instruction_supported(name, qubits):
                 raise QMEError(f"a circuit has {name} on qubits {qubits}, which the device cannot run; it was not sent")
+
+    def least_faults(self, request: Request) -> float:
+        """Without transpiling: the two-qubit gates before routing, at the device's median rate."""
+        rates = [faults for (_, qubits), (faults, _) in self.calibration.items() if len(qubits) == 2]
+        return count_gates(blueprint(request).circuit()).two_qubit_gates * median(rates or [0.0])
 
     def figures(self, request: Request) -> Figures:
         """From the request's transpiled circuit."""

@@ -15,14 +15,12 @@ from qme._errors import QMEError
 from qme._requests import Request
 from qme._types import Counts
 from qme.backends._base import Backend, Bill
-from qme.backends._device import Device, instructions
+from qme.backends._device import MAX_GATES, Device, instructions
 from qme.backends._names import nearest
 from qme.backends._packing import as_run, bill, packed
-from qme.circuits._blueprints import blueprint
 from qme.circuits._boxes import gate_count
 
 MAX_SHOTS = 10**7
-MAX_GATES = 500_000
 MAX_QUBITS = 24
 #: Gates times amplitudes, of which Aer does about 1e8 a second with noise.
 MAX_WORK = 3e10
@@ -56,15 +54,16 @@ class FakeDevice(Backend):
         self._simulators: dict[tuple[int, ...], Any] = {}
 
     def _check(self, request: Request) -> None:
-        most = min(self._device.target.num_qubits, MAX_QUBITS)
-        self._refuse_above("qubits", request.num_qubits, most, _REMEDY)
-        self._refuse_above("shots", request.shots, MAX_SHOTS, _REMEDY)
-        circuit = blueprint(request).circuit()
-        self._refuse_above("qubits", circuit.num_qubits, most, _REMEDY)
-        gates = gate_count(circuit)
-        self._refuse_above("gates in one circuit", gates, MAX_GATES, _REMEDY)
+        self._check_as_device(request)
+        circuit = self._refuse_oversized(request, MAX_QUBITS, MAX_SHOTS, _REMEDY)
         states = 1 if self._exact else _states(circuit.num_qubits, request.shots)
-        self._refuse_above("multiplications", 4 * gates * states * 2**circuit.num_qubits, MAX_WORK, _REMEDY)
+        self._refuse_above(
+            "multiplications", 4 * gate_count(circuit) * states * 2**circuit.num_qubits, MAX_WORK, _REMEDY
+        )
+
+    def _check_as_device(self, request: Request) -> None:
+        circuit = self._refuse_oversized(request, self._device.target.num_qubits, MAX_SHOTS, _REMEDY)
+        self._refuse_above("gates in one circuit", gate_count(circuit), MAX_GATES, _REMEDY)
 
     def _bill(self, requests: Sequence[Request]) -> Bill:
         return bill(requests, self._device, twirled=False)

@@ -5,6 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -15,15 +16,13 @@ from qme._requests import Request
 from qme._result import counts_from_json, counts_to_json
 from qme._types import Counts
 from qme.backends._base import Backend, Bill, Ticket
-from qme.backends._device import REPETITION_DELAY, Device
+from qme.backends._device import MAX_GATES, REPETITION_DELAY, Device
 from qme.backends._ibm_jobs import JobError, RemoteJob, explained, guarded
 from qme.backends._names import nearest
 from qme.backends._packing import Pack, as_run, bill, packed, randomizations
 from qme.circuits._blueprints import blueprint
 from qme.circuits._boxes import gate_count
 
-#: Far below IBM's 5 million two-qubit gates in a circuit, and far beyond what any device keeps coherent.
-MAX_GATES = 500_000
 MAX_SHOTS = 10**8
 #: The longest that IBM lets one job run.
 _MAX_JOB_SECONDS = 10_800
@@ -83,7 +82,7 @@ class IBMDevice(Backend):
         self._service = service
         self._login = {"name": account, "instance": instance}
         self._mode = mode
-        #: The open session or batch, and whether it is the user's own.
+        #: The open session or batch. One that the user made is left open.
         self._session: Any = None
         self._timeout = math.inf if timeout is None else positive("timeout", timeout)
         sequence = "XY4" if isinstance(dynamical_decoupling, bool) else dynamical_decoupling
@@ -146,10 +145,7 @@ class IBMDevice(Backend):
         return bool(self._options["twirling"]["enable_gates"] or self._options["twirling"]["enable_measure"])
 
     def _check(self, request: Request) -> None:
-        self._refuse_above("qubits", request.num_qubits, self._device.target.num_qubits, _REMEDY)
-        self._refuse_above("shots", request.shots, MAX_SHOTS, _REMEDY)
-        circuit = blueprint(request).circuit()
-        self._refuse_above("qubits", circuit.num_qubits, self._device.target.num_qubits, _REMEDY)
+        circuit = self._refuse_oversized(request, self._device.target.num_qubits, MAX_SHOTS, _REMEDY)
         self._refuse_above("gates in one circuit", gate_count(circuit), MAX_GATES, _REMEDY)
 
     def _bill(self, requests: Sequence[Request]) -> Bill:
@@ -169,9 +165,9 @@ class IBMDevice(Backend):
             try:
                 for job, pack, forecast in zip(jobs, packs, forecasts, strict=True):
                     limit = ticket.qpu_seconds * (forecast / sum(forecasts) if forecast else 1)
-                    job.submit(lambda tag: self._send(requests, pack, tag, limit))  # noqa: B023
+                    job.submit(partial(self._send, requests, pack, qpu_seconds=limit))
                 for job, pack, forecast in zip(jobs, packs, forecasts, strict=True):
-                    job.collect(lambda result: _counts(requests, pack, result), forecast, self._timeout)  # noqa: B023
+                    job.collect(partial(_counts, requests, pack), forecast, self._timeout)
             except BaseException:
                 if ticket.save is None:  # nobody can come back for these jobs, so they would only spend quota
                     for job in jobs:

@@ -17,7 +17,6 @@ from qme._types import Counts
 from qme.backends._base import Backend
 from qme.backends._device import Device
 from qme.backends._templates import Templates
-from qme.circuits._blueprints import blueprint
 from qme.circuits._boxes import gate_count
 
 MAX_SHOTS = 10**7
@@ -50,10 +49,7 @@ class SamplerBackend(Backend):
     def _check(self, request: Request) -> None:
         target = self._device and self._device.target
         width = (target and target.num_qubits) or MAX_SIMULATED_QUBITS
-        self._refuse_above("qubits", request.num_qubits, width, _REMEDY)
-        self._refuse_above("shots", request.shots, MAX_SHOTS, _REMEDY)
-        circuit = blueprint(request).circuit()
-        self._refuse_above("qubits", circuit.num_qubits, width, _REMEDY)
+        circuit = self._refuse_oversized(request, width, MAX_SHOTS, _REMEDY)
         # On a simulator, each qubit beyond the fourteenth doubles the time of a gate.
         slowdown = 1 if target and target.build_coupling_map() else 2 ** max(circuit.num_qubits - 14, 0)
         self._refuse_above(

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 
-from qme._requests import Flip, Request
+from qme._requests import Flip, Sample
 from qme._types import Counts, Floats
 from qme._variables import RandomVariable
 from qme._variables.derived import TOLERANCE, mapped
@@ -20,19 +20,11 @@ from qme.circuits._grover import grover_step
 
 
 @dataclass(frozen=True, kw_only=True)
-class Amplification(Request):
+class Amplification(Sample):
     """Run P, amplify the ``marked`` outcomes with ``power`` Grover steps, and measure the outcome."""
 
     marked: Above | Between
     power: int
-
-    @property
-    def num_bits(self) -> int:
-        return len(self.x.qubits)
-
-    @property
-    def num_qubits(self) -> int:
-        return self.x._source.num_qubits
 
     @property
     def steps(self) -> int:

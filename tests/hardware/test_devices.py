@@ -206,3 +206,19 @@ def test_a_relative_error_on_a_zero_mean_ends():
     x = qme.RandomVariable.from_table([-1, 1], [0.5, 0.5])
     with pytest.warns(qme.QMEWarning, match="too close"):
         assert qme.estimate_mean(x, relative_error=0.1, backend=Distorting(), rng=0).guarantee == "none"
+
+
+def test_a_circuit_that_would_give_only_noise_is_not_sent(monkeypatch):
+    monkeypatch.setattr(FakeDevice, "_run", lambda *_: pytest.fail("a circuit was run"))
+    options = {"epsilon": 0.02, "method": "jordan", "backend": device("fake_fez")}
+    forecast = qme.plan(VECTOR, **options | {"epsilon": 0.2})
+    assert forecast.fidelity < 1e-3 and "would be refused" in forecast.notes[0]
+    with pytest.raises(qme.CapacityError, match="too deep for fake_fez"):
+        qme.estimate_mean(VECTOR, **options)
+
+
+def test_a_plan_is_not_held_to_what_a_fake_can_simulate():
+    wide = QuantumCircuit(40)
+    wide.h(range(40))
+    forecast = qme.plan(qme.RandomVariable.from_observables(wide, "Z" * 40), epsilon=0.5, backend=device("fake_fez"))
+    assert forecast.qubits >= 40 and 0 < forecast.fidelity < 1

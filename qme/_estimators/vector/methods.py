@@ -28,7 +28,11 @@ _ZERO = 1e-9
 
 
 def jordan_estimator(x: RandomVariable, accuracy: Accuracy, context: Context) -> Steps[Estimate]:
-    fitting_design(_moving(x)[0], accuracy.failure, context)
+    moving, power = _moving(x)[0], 1.0
+    if accuracy.epsilon is not None and accuracy.sigma_bound is None:
+        # Ruling out a rare extreme value is Grover search, and the last round is deeper than that.
+        power = math.sqrt(np.max(np.ptp(x.bounds, axis=0) / accuracy.epsilon))
+    fitting_design(moving, accuracy.failure, context, power)
     return vouched(_any_goal(_jordan, x, accuracy, context), x, context)
 
 
