@@ -20,7 +20,7 @@ from qme._variables import RandomVariable
 from qme.backends._device import Device
 from qme.backends._resolve import BackendLike, resolve
 from qme.circuits._blueprints import blueprint
-from qme.circuits._counting import count_gates
+from qme.circuits._counting import GateCounts, count_gates
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -120,7 +120,7 @@ def plan(
         bills = [stage._bill(batch) for batch in stage.batches]
         requests = [request for batch in stage.batches for request in batch]
         device = real._device if real and real._device and (real._device.noisy or real._device.timed) else None
-        deepest = max(requests, key=lambda each: (each.experiments // each.shots, each.num_qubits), default=None)
+        deepest, counts = _largest(requests)
         try:
             if real and deepest:
                 real._check_signal(deepest)
@@ -137,17 +137,25 @@ def plan(
             max_power=result.cost.max_power,
             qpu_seconds=sum(bill.qpu_seconds for bill in bills) if device and device.timed else None,
             notes=(*notes, *result.notes),
-            **_figures(deepest, device),
+            **(vars(counts) | _on_device(deepest, device)),
         )
 
 
-def _figures(request: Request | None, device: Device | None) -> dict[str, Any]:
-    if request is None:
-        return dict.fromkeys(("qubits", "two_qubit_gates", "toffolis", "rotations", "t_count"), 0)
-    figures = dict(vars(count_gates(blueprint(request).circuit())))
-    if device:
-        real = device.figures(request)
-        figures.update(
-            qubits=real.qubits, two_qubit_gates=real.two_qubit_gates, depth=real.depth, fidelity=math.exp(-real.faults)
-        )
-    return figures
+def _largest(requests: list[Request]) -> tuple[Request | None, GateCounts]:
+    """The request with the most two-qubit gates, of those that take the most steps for their kind."""
+    ordered = sorted(requests, key=lambda request: (request.steps, request.num_qubits))
+    kinds = {(type(request), type(request.x._source)): request for request in ordered}
+    counted = [(request, count_gates(blueprint(request).circuit())) for request in kinds.values()]
+    return max(counted, key=lambda pair: pair[1].two_qubit_gates, default=(None, GateCounts(0, 0, 0, 0, 0)))
+
+
+def _on_device(request: Request | None, device: Device | None) -> dict[str, Any]:
+    if request is None or device is None:
+        return {}
+    real = device.figures(request)
+    return {
+        "qubits": real.qubits,
+        "two_qubit_gates": real.two_qubit_gates,
+        "depth": real.depth,
+        "fidelity": math.exp(-real.faults),
+    }

@@ -32,8 +32,8 @@ def test_a_plan_has_the_counts_of_the_unrolled_circuits(method):
     assert not backend.requests
     cost = qme.estimate_mean(x, epsilon=0.05, method=method, backend=backend, rng=0).cost
     assert (forecast.experiments, forecast.shots, forecast.max_power) == (cost.experiments, cost.shots, cost.max_power)
-    deepest = max(backend.requests, key=lambda request: (request.experiments // request.shots, request.num_qubits))
-    counts = qme.circuits.count_gates(unrolled(blueprint(deepest).circuit()))
+    unrolled_counts = (qme.circuits.count_gates(unrolled(blueprint(request).circuit())) for request in backend.requests)
+    counts = max(unrolled_counts, key=lambda each: each.two_qubit_gates)
     assert {name: getattr(forecast, name) for name in vars(counts)} == vars(counts)
     assert forecast.fidelity is forecast.qpu_seconds is None
 

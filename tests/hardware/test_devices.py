@@ -211,7 +211,7 @@ def test_a_relative_error_on_a_zero_mean_ends():
 def test_a_circuit_that_would_give_only_noise_is_not_sent(monkeypatch):
     monkeypatch.setattr(FakeDevice, "_run", lambda *_: pytest.fail("a circuit was run"))
     options = {"epsilon": 0.02, "method": "jordan", "backend": device("fake_fez")}
-    forecast = qme.plan(VECTOR, **options | {"epsilon": 0.2})
+    forecast = qme.plan(VECTOR, **options | {"epsilon": 0.05})
     assert forecast.fidelity < 1e-3 and "would be refused" in forecast.notes[0]
     with pytest.raises(qme.CapacityError, match="too deep for fake_fez"):
         qme.estimate_mean(VECTOR, **options)
