@@ -142,11 +142,14 @@ def plan(
 
 
 def _largest(requests: list[Request]) -> tuple[Request | None, GateCounts]:
-    """The request with the most two-qubit gates, of those that take the most steps for their kind."""
+    """The request with the most two-qubit gates, of the deepest of each kind. The qubits serve for all of those."""
     ordered = sorted(requests, key=lambda request: (request.steps, request.num_qubits))
     kinds = {(type(request), type(request.x._source)): request for request in ordered}
     counted = [(request, count_gates(blueprint(request).circuit())) for request in kinds.values()]
-    return max(counted, key=lambda pair: pair[1].two_qubit_gates, default=(None, GateCounts(0, 0, 0, 0, 0)))
+    if not counted:
+        return None, GateCounts(0, 0, 0, 0, 0)
+    request, counts = max(counted, key=lambda pair: pair[1].two_qubit_gates)
+    return request, replace(counts, qubits=max(each.qubits for _, each in counted))
 
 
 def _on_device(request: Request | None, device: Device | None) -> dict[str, Any]:

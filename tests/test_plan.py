@@ -1,5 +1,7 @@
 """Plans."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
@@ -32,8 +34,8 @@ def test_a_plan_has_the_counts_of_the_unrolled_circuits(method):
     assert not backend.requests
     cost = qme.estimate_mean(x, epsilon=0.05, method=method, backend=backend, rng=0).cost
     assert (forecast.experiments, forecast.shots, forecast.max_power) == (cost.experiments, cost.shots, cost.max_power)
-    unrolled_counts = (qme.circuits.count_gates(unrolled(blueprint(request).circuit())) for request in backend.requests)
-    counts = max(unrolled_counts, key=lambda each: each.two_qubit_gates)
+    every = [qme.circuits.count_gates(unrolled(blueprint(request).circuit())) for request in backend.requests]
+    counts = replace(max(every, key=lambda each: each.two_qubit_gates), qubits=max(each.qubits for each in every))
     assert {name: getattr(forecast, name) for name in vars(counts)} == vars(counts)
     assert forecast.fidelity is forecast.qpu_seconds is None
 

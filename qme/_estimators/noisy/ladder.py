@@ -25,6 +25,8 @@ DEEPEST = 256
 _MOST_FAULTS = 1.2
 #: The standard errors of an interval that a later round builds on.
 _EARLY = 3.7
+#: A signal's phase is known modulo π. The rest of ±π/2 is room for noise.
+_MOST_PHASE = 1.1
 _MISFIT = 1e-5
 _SCALES = np.geomspace(1, 1 / 16, 13)
 
@@ -93,18 +95,17 @@ class Ladder:
             return None
         powers = np.unique(np.round(np.geomspace(1, deepest, 2 + 3 * deepest.bit_length())))[:, None]
         width = self._width if at_once else 0.0
-        radius, (least, most) = self._radius, self._variance
-        scales = _SCALES * min(0.7 / radius, 0.35 / math.sqrt(most + width**2))
+        (least, most), scales = self._variance, _SCALES * self._largest_scale(width)
         slope = (1 + scales**2 * (most + width**2)) / (4 * powers * scales)  # from a signal's phase to the mean
         faults = np.minimum(self.base + self.rate * powers, 30)
         contrast = np.exp(-faults) / (1 + scales**2 * most) ** 2
-        back = contrast + (1 - np.exp(-faults)) * 0.35
+        back = contrast + (1 - np.exp(-faults)) * 0.35  # about a third of the faulty shots come back
         spread = 1.05 * self._normal * slope * np.sqrt(back / SHARE) / contrast
         floor = self._floor(scales, powers, faults + self._doubt, width) + width * scales**2 * (most - least) / 4
 
         fewest = np.maximum(LEAST_SHOTS, 200 * back / contrast**2)  # so that every signal stands clear
         needed = np.maximum((spread / np.maximum(epsilon - floor, spread / MOST_SHOTS)) ** 2, fewest)
-        allowed = (4 * (powers + 1) * scales * width <= 1.1) & (fewest <= ENOUGH_SHOTS)
+        allowed = (4 * (powers + 1) * scales * width <= _MOST_PHASE) & (fewest <= ENOUGH_SHOTS)
         reaches = allowed & (needed <= MOST_SHOTS) & (floor < 0.9 * epsilon)
         shots = needed if reaches.any() else np.clip((2.5 * spread / floor) ** 2, fewest, ENOUGH_SHOTS)
         widths = (floor + spread / np.sqrt(shots)) * (1 - 1e-9)
@@ -124,22 +125,14 @@ class Ladder:
         if goal is None or now is None:
             return None
         known = self._declared or 2 * self._fitted_at >= goal.power
-        scale = min(0.7 / self._radius, 0.35 / math.sqrt(self._variance[1] + self._width**2), 0.137 / self._width)
-        power = int(
-            max(
-                min(
-                    math.floor(1.1 / (4 * scale * self._width)) - 1,
-                    goal.power,
-                    math.inf if known else max(4 * self._fitted_at, 3),
-                ),
-                1,
-            )
-        )
+        scale = min(self._largest_scale(self._width), 0.137 / self._width)  # at which power 1 cannot wrap
+        power = min(math.floor(_MOST_PHASE / (4 * scale * self._width)) - 1, goal.power)
+        power = max(power if known else min(power, max(4 * self._fitted_at, 3)), 1)
         shots = LEAST_SHOTS * math.exp(min(self.base + self.rate * power, 4))
+        # End now if that is about as good as ending after a short round more.
         at_top = known and power == goal.power
-        cheap = now.experiments <= 1.3 * goal.experiments + 2 * shots * power and now.width <= max(
-            epsilon, 1.1 * goal.width
-        )
+        cheap = now.experiments <= 1.3 * goal.experiments + 2 * shots * power
+        cheap &= now.width <= max(epsilon, 1.1 * goal.width)
         ready = self._width <= 8 * now.width or now.shots <= 2 * shots
         if self.settled or (known and ready and (cheap or (at_top and goal.width > epsilon))):
             return now, True
@@ -191,6 +184,10 @@ class Ladder:
     def _radius(self) -> float:
         least, greatest = self.x.bounds
         return max(greatest - self._middle, self._middle - least)
+
+    def _largest_scale(self, width: float) -> float:
+        """Beyond it the other eigenphases of G are too heavy, or too far from π, to cancel."""
+        return min(0.7 / self._radius, 0.35 / math.sqrt(self._variance[1] + width**2))
 
     def _probe(self, power: int) -> EchoTest:
         return EchoTest(x=self.x, oracle=Arctan(self._middle, 0.5 / self._radius), power=power, shots=LEAST_SHOTS)
