@@ -80,8 +80,8 @@ class NoisyPeer(IterativeAmplitudeEstimation):
     def run(self, pubs):
         ((power,),) = pubs
         self._left -= 100 * (2 * power + 1 if self._by_experiments else 1)
-        # About as deep as qme goes by default.
-        if self._left < 0 or power > 300:
+        # About as deep as qme goes by default. On 32 outcomes, no signal is left long before the lower limit.
+        if self._left < 0 or power > (300 if len(self._values) < 32 else 20):
             raise TimeoutError
         ones = int(self._rng.binomial(100, self.chance(power)))
         bits = SimpleNamespace(get_counts=lambda: {"1": ones, "0": 100 - ones})
