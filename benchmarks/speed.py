@@ -60,8 +60,11 @@ def vector(dimension, outcomes, ratio, **options):
 
 
 CASES = [
-    ("Aer: `call8`, ε = 1e-4", real("call8", None, epsilon=1e-4), 5),
-    *((f"Aer: the same by IAE, {shots:,} shots", partial(theirs, shots), 3) for shots in (100, 1024, 10_000, 100_000)),
+    ("Aer: `call8`, ε = 1e-4", real("call8", None, epsilon=1e-4), 9),
+    *(
+        (f"Aer: the same by IAE, {shots:,} shots", partial(theirs, shots), 3)
+        for shots in (1024, 10_000, 100_000, 300_000)
+    ),
     ("Aer: `call32`, σ/ε = 10⁴", real("call32", 1e4), 3),
     ("Aer: 256 outcomes, σ/ε = 10³", real(256, 1e3), 1),
     ("Aer: `jordan`, d = 2, 8 outcomes, σ/ε = 100", vector(2, 8, 100), 3),

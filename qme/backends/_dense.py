@@ -5,7 +5,7 @@ Work is counted in multiplications of one amplitude by Aer, of which a core does
 
 import cmath
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from itertools import islice
 
 import numpy as np
@@ -27,6 +27,8 @@ _GATE, _BRANCH, _FORMING = 1e4, 5e5, 5e4
 _UNITARY_ENTRY, _MULTIPLEXER_ENTRY = 30, 220
 #: How many times faster a multiplication is inside a product of matrices.
 _BLAS = 12
+#: The matrix of a body on so few qubits is kept from one circuit to the next.
+_LASTING_QUBITS = 6
 
 _DIAGONAL = frozenset({"p", "rz", "z", "s", "sdg", "t", "tdg", "cz", "cp", "barrier"})
 
@@ -43,15 +45,35 @@ class _Shape:
     work: float
 
 
+class _Notes:
+    """What has been worked out about a body. It holds the body, so that the body's id stays its own."""
+
+    def __init__(self, body: QuantumCircuit) -> None:
+        self.body = body
+        self.items: list[_Item] | None = None
+        self.shape: _Shape | None = None
+        self.blocks: Blocks | None = None
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Notes) and self.body is other.body
+
+    def __hash__(self) -> int:
+        return id(self.body)
+
+
+@lru_cache(maxsize=256)
+def _lasting(notes: _Notes) -> _Notes:
+    """The notes on a small body outlive their circuit, since P and REFL recur in every round."""
+    return notes
+
+
 class Folder:
     """Lowers one circuit for a statevector simulator that runs it ``repeats`` times, and predicts the work."""
 
     def __init__(self, circuit: QuantumCircuit, repeats: int = 1) -> None:
         self.circuit = circuit
         self._amplitudes = repeats * 2.0 ** min(circuit.num_qubits, 400)
-        # Bodies are known by id. ``_items`` holds each one, so that its id stays its own.
-        self._items: dict[int, tuple[QuantumCircuit, list[_Item]]] = {}
-        self._shapes: dict[int, _Shape] = {}
+        self._known: dict[int, _Notes] = {}
         self._plans: dict[tuple[int, int], tuple[float, bool]] = {}
         self._paid: dict[tuple[int, int], float] = {}
         self._made: dict[tuple[int, int], Blocks] = {}
@@ -78,9 +100,16 @@ class Folder:
         return lowered
 
     def _contents(self, body: QuantumCircuit) -> list["_Item"]:
-        if id(body) not in self._items:
-            self._items[id(body)] = body, [_Item(item, body) for item in body.data]
-        return self._items[id(body)][1]
+        notes = self._notes(body)
+        if notes.items is None:
+            notes.items = [_Item(item, body) for item in body.data]
+        return notes.items
+
+    def _notes(self, body: QuantumCircuit) -> _Notes:
+        if id(body) not in self._known:
+            small = body is not self.circuit and body.num_qubits <= _LASTING_QUBITS
+            self._known[id(body)] = _lasting(_Notes(body)) if small else _Notes(body)
+        return self._known[id(body)]
 
     def _open_work(self, body: QuantumCircuit) -> float:
         total = 0.0
@@ -141,8 +170,8 @@ class Folder:
 
     def _shape(self, body: QuantumCircuit) -> _Shape:
         """Follow each qubit's value as a parity of unknowns. One that ends as it began is passive."""
-        if id(body) in self._shapes:
-            return self._shapes[id(body)]
+        if (notes := self._notes(body)).shape:
+            return notes.shape
         width = body.num_qubits
         start = [2 << qubit for qubit in range(width)]  # bit 0 is the constant 1
         values, unknowns = list(start), width
@@ -168,8 +197,8 @@ class Folder:
                     values[qubit] = 2 << unknowns
                     unknowns += 1
                 (changed.discard if values[qubit] == start[qubit] else changed.add)(qubit)
-        self._shapes[id(body)] = _Shape(frozenset(changed), max(peak, width + len(changed | fused)), work)
-        return self._shapes[id(body)]
+        notes.shape = _Shape(frozenset(changed), max(peak, width + len(changed | fused)), work)
+        return notes.shape
 
     def _lower(self, body: QuantumCircuit) -> QuantumCircuit:
         flat = body.copy_empty_like()
@@ -208,7 +237,9 @@ class Folder:
     def _power(self, body: QuantumCircuit, count: int) -> Blocks:
         if (id(body), count) not in self._made:
             if count == 1:
-                blocks = self._formed(body)
+                blocks = self._notes(body).blocks or self._formed(body)
+                if body.num_qubits <= _LASTING_QUBITS:
+                    self._notes(body).blocks = blocks
             else:
                 half = self._power(body, count // 2)
                 blocks = half.then(half)
