@@ -1,4 +1,4 @@
-"""CPU time and memory of the simulators, beside IAE on Aer. Each case runs in a fresh process."""
+"""Median CPU time and memory of the simulators, beside IAE on Aer. Each case runs in a fresh process."""
 
 import multiprocessing
 import resource
@@ -28,7 +28,7 @@ def heavy_table(outcomes):
 
 def ours(make, ratio, seed, **options):
     x, _, sigma = make()
-    qme.estimate_mean(x, **({"epsilon": sigma / ratio} if ratio else {}), rng=seed, **options)
+    return qme.estimate_mean(x, **({"epsilon": sigma / ratio} if ratio else {}), rng=seed, **options).cost.experiments
 
 
 def theirs(shots, seed):
@@ -37,18 +37,18 @@ def theirs(shots, seed):
     task = peer.problem_on_gates(values, law, partial(transpile, basis_gates=["u", "cx"], optimization_level=2))
     manager = generate_preset_pass_manager(0, AerSimulator())
     sampler = SamplerV2(default_shots=shots, seed=None)
-    IterativeAmplitudeEstimation(peer.target(amplitude, error), 0.05, sampler=sampler, transpiler=manager).estimate(
-        task
-    )
+    iae = IterativeAmplitudeEstimation(peer.target(amplitude, error), 0.05, sampler=sampler, transpiler=manager)
+    return shots * sum(2 * power + 1 for power in iae.estimate(task).powers[1:])
 
 
 def measured(run, repeats):
-    seconds = []
+    seconds, experiments = [], []
     for seed in range(repeats):
         start = time.process_time()
-        run(seed)
+        experiments.append(run(seed))
         seconds.append(time.process_time() - start)
-    return statistics.median(seconds), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+    return statistics.median(experiments), statistics.median(seconds), peak
 
 
 def real(name, ratio, **options):
@@ -62,8 +62,8 @@ def vector(dimension, outcomes, ratio, **options):
 CASES = [
     ("Aer: `call8`, ε = 1e-4", real("call8", None, epsilon=1e-4), 9),
     *(
-        (f"Aer: the same by IAE, {shots:,} shots", partial(theirs, shots), 3)
-        for shots in (1024, 10_000, 100_000, 300_000)
+        (f"Aer: the same by IAE, {shots:,} shots", partial(theirs, shots), 5)
+        for shots in (100, 1024, 20_000, 25_000, 100_000)
     ),
     ("Aer: `call32`, σ/ε = 10⁴", real("call32", 1e4), 3),
     ("Aer: 256 outcomes, σ/ε = 10³", real(256, 1e3), 1),
@@ -79,4 +79,4 @@ CASES = [
 if __name__ == "__main__":
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         rows = ([label, *pool.apply(measured, (run, repeats))] for label, run, repeats in CASES)
-        table(["case", "median CPU seconds", "peak MB"], rows)
+        table(["case", "experiments", "CPU seconds", "peak MB"], rows)
