@@ -4,17 +4,20 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
+from qiskit import QuantumCircuit
 
 from qme._checks import positive, whole
 from qme._errors import QMEError
 from qme._requests import PhaseEstimation, Request
 from qme._types import Counts
 from qme._variables.sources import TableSource
+from qme._window import Window
 from qme.backends._base import Backend
 from qme.backends._dense import Folder
 from qme.backends._recycling import recycled
 from qme.circuits._arithmetic.tabling import tabled
 from qme.circuits._blueprints import blueprint
+from qme.circuits._phase_estimation import coarse_amplitudes
 
 #: Rounding in a step's matrix, about 1e-15, must stay far below a radian over all the steps.
 MAX_STEPS = 10**12
@@ -85,14 +88,30 @@ def _most_outcome_qubits(request: Request) -> int:
     return MAX_OUTCOME_QUBITS if isinstance(request.x._source, TableSource) else request.num_qubits
 
 
+def _loaded(circuit: QuantumCircuit, window: Window) -> QuantumCircuit:
+    """Start from the window's state, whose gates would take longer to synthesize than the rest takes to run."""
+    from qiskit_aer.library import SetStatevector
+
+    state = np.zeros(2**circuit.num_qubits, complex)
+    state[: 2**window.num_qubits] = np.repeat(coarse_amplitudes(window), 2**window.fine) / 2 ** (window.fine / 2)
+    loaded = circuit.copy_empty_like()
+    loaded.append(SetStatevector(state), loaded.qubits, copy=False)
+    for item in circuit.data:
+        if item.name != "window":
+            loaded._append(item)
+    return loaded
+
+
 @lru_cache(maxsize=2)
 def _folder(request: Request, max_qubits: int) -> Folder:
     """The quicker way to run a request. It is shared between checking the request and running it."""
     circuit = blueprint(request).circuit()
     if circuit.num_qubits > request.num_qubits:
         circuit = tabled(circuit)
-    if not isinstance(request, PhaseEstimation) or circuit.num_qubits <= min(_SMALL, max_qubits):
+    if not isinstance(request, PhaseEstimation):
         return Folder(circuit)
+    if circuit.num_qubits <= min(_SMALL, max_qubits):
+        return Folder(_loaded(circuit, request.window))
     narrow = Folder(recycled(circuit), repeats=request.shots)
     if request.shots == 1 or circuit.num_qubits > max_qubits:
         return narrow

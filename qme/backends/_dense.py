@@ -272,7 +272,11 @@ class _Item:
         self.qubits = [body.find_bit(qubit).index for qubit in instruction.qubits]
         operation = None if instruction.is_standard_gate() else instruction.operation
         self.diagonal = operation if isinstance(operation, Diagonal) else None
-        whole = self.diagonal is not None or isinstance(operation, ControlFlowOp) or self.name == "reset"
+        whole = (
+            self.diagonal is not None
+            or isinstance(operation, ControlFlowOp)
+            or self.name in ("reset", "set_statevector")
+        )
         self.inside = None if whole else opened(instruction)
 
     @property

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
@@ -11,11 +11,12 @@ from qiskit.circuit.library import UGate
 from qiskit.synthesis import synth_qft_full
 
 from qme._checks import finite, whole
+from qme._types import Floats
 from qme._variables import RandomVariable
 from qme._variables.derived import TOLERANCE
 from qme._variables.user_circuits import plain_gates, unitary_part
 from qme._window import Window
-from qme.circuits._boxes import Angle, add_box
+from qme.circuits._boxes import Angle, LateBox, add_box
 from qme.circuits._grover import GroverPowers
 from qme.circuits._preparation import prepare_amplitudes
 from qme.circuits._rotation import arctan_rot
@@ -98,7 +99,7 @@ def _estimate(
     offset: Angle,
 ) -> QuantumCircuit:
     circuit.name = "phase_estimation"
-    add_box(circuit, "window", window_state(window), register)
+    circuit.append(LateBox("window", register.size, partial(window_state, window), []), register, copy=False)
     for control, span in reversed(list(zip(register, window.spans, strict=True))):
         add_span(control, span)
     if window.points < 1 << window.coarse:
@@ -115,10 +116,13 @@ def window_state(window: Window) -> QuantumCircuit:
     circuit = QuantumCircuit(window.num_qubits)
     for qubit in range(window.fine):
         circuit.h(qubit)
+    return circuit.compose(prepare_amplitudes(coarse_amplitudes(window)), circuit.qubits[window.fine :])
+
+
+def coarse_amplitudes(window: Window) -> Floats:
+    """The state of the qubits above the fine ones."""
     half = 1 << (window.coarse - 1)
-    gap = np.zeros(2 * half - window.points)
-    amplitudes = np.concatenate([window.amplitudes[:half], gap, window.amplitudes[half:]])
-    return circuit.compose(prepare_amplitudes(amplitudes), circuit.qubits[window.fine :])
+    return np.concatenate([window.amplitudes[:half], np.zeros(2 * half - window.points), window.amplitudes[half:]])
 
 
 def _carry(window: Window) -> QuantumCircuit:

@@ -16,6 +16,7 @@ from qme._variables.derived import coin, mapped
 from qme._variables.maps import Ramp
 from qme._variables.user_circuits import plain_gates
 from qme._window import Window
+from qme.backends._aer import _folder
 from qme.backends._blocks import Blocks
 from qme.backends._dense import Folder
 from qme.backends._recycling import recycled
@@ -81,6 +82,14 @@ def test_recycled_qubits_give_the_same_law(request_):
     assert narrow == circuit.num_qubits - request_.window.fine
     (counts,) = qme.backends.AerBackend(max_qubits=narrow)._run([replace(request_, shots=4000)], seed=0)
     assert_follows(counts, outcome_law(circuit, fold=True))
+
+
+@pytest.mark.parametrize("window", [Window(5, 2.5, 3), Window(11, 4.0), Window.textbook(4)])
+def test_a_loaded_window_is_the_state_that_its_gates_make(window):
+    request = PhaseEstimation(x=X, oracle=Arctan(0.1, 0.8), window=window, offset=0.05)
+    loaded = _folder(request, 26).circuit
+    assert loaded.data[0].name == "set_statevector"
+    np.testing.assert_allclose(outcome_law(loaded, fold=True), outcome_law(blueprint(request).circuit()), atol=1e-10)
 
 
 @pytest.mark.parametrize(("name", "ratio"), [("call8", 1e8), ("call32", 1e4), ("needle", 1e3)])
