@@ -31,7 +31,7 @@ CASES = [
     ("4 outcomes", FOUR, 0.1, 200, 30),
     ("4 outcomes", FOUR, 0.01, 500, 20),
     ("call8", TABLES["call8"], 1, 30, 20),
-    ("call32", TABLES["call32"], 1, 30, 20),
+    ("call32", TABLES["call32"], 1, 30, 10),
 ]
 
 
