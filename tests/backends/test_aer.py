@@ -109,3 +109,5 @@ def test_a_job_that_is_too_large_is_refused_before_anything_runs(monkeypatch):
     long = qme.RandomVariable.from_samples(np.arange(2**15))
     with pytest.raises(qme.CapacityError, match="spectral"):
         qme.estimate_mean(long, epsilon=1.0)
+    with pytest.raises(qme.CapacityError, match="qubits"):
+        qme.estimate_mean(problem("call8")[0], epsilon=1e-4, backend=qme.backends.AerBackend(max_qubits=4))

@@ -25,8 +25,6 @@ PILOT_SHOTS = 32
 _CLIP_BIAS = 0.1
 #: A mean within this fraction of the range from zero counts as zero, for a relative error.
 _ZERO = 1e-11
-#: On so few qubits a simulator has room for any read-out register, so only the depth needs checking.
-_FEW_QUBITS = 6
 
 
 def default_estimator(x: RandomVariable, accuracy: Accuracy, context: Context) -> Steps[Estimate]:
@@ -183,9 +181,6 @@ def _refute_sigma_bound(pilot: Floats, sigma_bound: float) -> None:
 def _require_steps(x: RandomVariable, context: Context, steps: float) -> None:
     """Refuse a job whose cheapest route the backend cannot hold."""
     least, greatest = x.bounds
-    small = context.exact and x._source.num_qubits <= _FEW_QUBITS
-    context.check(HadamardTest(x=x, oracle=Arctan(), power=max(1, int(steps)) if small else 1))
-    if small:
-        return
+    context.check(HadamardTest(x=x, oracle=Arctan(), power=1))
     window, bias = Window(32), coin(mapped(x, Ramp(least, greatest)))
     context.check(PhaseEstimation(x=bias, oracle=Flip(), window=window, stride=max(1, int(2 * steps / window.length))))
